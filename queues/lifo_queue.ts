@@ -1,0 +1,61 @@
+import { queueTraits } from "../internal/queue_traits.ts";
+import type { Queue, Queued } from "./queue.ts";
+import { TaskList } from "./task_list.ts";
+
+/**
+ * Last in, first out, whatever the keys. Every operation is O(1).
+ *
+ * @example
+ * ```ts
+ * import { LifoQueue } from "@maxgo/dispatch/queues";
+ *
+ * const queue = new LifoQueue();
+ * queue.enqueue({ id: 1, key: 0 });
+ * queue.enqueue({ id: 2, key: 5 });
+ * console.log(queue.dequeue()?.id); // 2
+ * ```
+ */
+export class LifoQueue<T extends Queued = Queued> implements Queue<T> {
+  readonly #tasks = new TaskList<T>();
+
+  /** Makes an empty queue. */
+  constructor() {
+    queueTraits.set(this, { ignoresKeys: true });
+  }
+
+  /** How many tasks it holds. */
+  get length(): number {
+    return this.#tasks.length;
+  }
+
+  /** Adds a task ahead of all others. */
+  enqueue(task: T): void {
+    this.#tasks.add(task);
+  }
+
+  /** Takes out the newest task. */
+  dequeue(): T | undefined {
+    const task = this.#tasks.newest;
+    return task && this.#tasks.take(task.id);
+  }
+
+  /** Shows the newest task, and leaves it in. */
+  peek(): T | undefined {
+    return this.#tasks.newest;
+  }
+
+  /** Changes nothing and gives `false`: this queue ignores keys. */
+  setKey(_id: number, _key: number): boolean {
+    return false;
+  }
+
+  /** Takes a task out before its turn, and tells whether it was there. */
+  remove(id: number): boolean {
+    return this.#tasks.take(id) !== undefined;
+  }
+
+  /** Yields the tasks, in no promised order. */
+  [Symbol.iterator](): IterableIterator<T> {
+    return this.#tasks.toArray().values();
+  }
+}
