@@ -1,0 +1,102 @@
+import { clock } from "../internal/clock.ts";
+import { Heap, type HeapNode } from "../internal/heap.ts";
+import { setTimer, type Timer } from "./host.ts";
+
+/** Something to do at a set time. */
+export interface Alarm extends HeapNode {
+  readonly action: () => void;
+}
+
+/** Most hosts fire a longer timer at once. */
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+/**
+ * All the delays, timeouts and rate waits of a dispatch, on one timer.
+ *
+ * The due times are the truth, and the timer is only a reminder to look at
+ * them. So it may fire early, twice, or (on Workers) never.
+ */
+export class Alarms {
+  readonly #heap = new Heap<Alarm>();
+  readonly #afterRing: () => void;
+  /** The times that {@linkcode Alarms.ringAt} was asked for. */
+  readonly #reminders = new Set<number>();
+  #count = 0;
+  #timer: Timer | undefined;
+  #timerDue = Infinity;
+
+  constructor(afterRing: () => void) {
+    this.#afterRing = afterRing;
+  }
+
+  /** Does `action` after `delay`, which may be `Infinity`. */
+  set(delay: number, action: () => void): Alarm | undefined {
+    if (delay === Infinity) return undefined;
+    return this.#add(clock.now() + delay, action);
+  }
+
+  /** Rings at `time`, with nothing to do but `afterRing`. */
+  ringAt(time: number): void {
+    if (time === Infinity || this.#reminders.has(time)) return;
+    this.#reminders.add(time);
+    this.#add(time, () => this.#reminders.delete(time));
+  }
+
+  cancel(alarm: Alarm | undefined): void {
+    if (!alarm) return;
+    this.#heap.delete(alarm);
+    if (!this.#heap.first) this.disarm();
+  }
+
+  /** Makes sure of a timer for the earliest alarm. */
+  arm(): void {
+    if (this.#heap.firstKey >= this.#timerDue) return;
+    this.disarm();
+    const now = clock.now();
+    const due = Math.min(this.#heap.firstKey, now + LONGEST_TIMER);
+    this.#timerDue = due;
+    this.#timer = setTimer(Math.max(0, Math.ceil(due - now)), () => {
+      clock.reached(due);
+      this.#ring();
+    });
+  }
+
+  /** Gives up the timer, and keeps the alarms for the next `arm`. */
+  disarm(): void {
+    this.#timer?.clear();
+    this.#timer = undefined;
+    this.#timerDue = Infinity;
+  }
+
+  /** Says whether the present timer keeps the process alive. */
+  keepAlive(keep: boolean): void {
+    this.#timer?.keepAlive(keep);
+  }
+
+  /** Replaces a timer that may be dead, if an alarm is due within `soon`. */
+  revive(soon: number): void {
+    const due = Math.min(this.#heap.firstKey, this.#timerDue);
+    if (due < clock.now() + soon) this.#ring();
+  }
+
+  #add(time: number, action: () => void): Alarm {
+    const alarm = { action, order: this.#count++, index: -1 };
+    this.#heap.set(alarm, time);
+    this.arm();
+    return alarm;
+  }
+
+  #ring(): void {
+    const heap = this.#heap;
+    const now = clock.now();
+    // Alarms that the actions add are left to the one `arm` below.
+    this.#timerDue = -Infinity;
+    for (let alarm; (alarm = heap.first) && heap.firstKey <= now;) {
+      heap.delete(alarm);
+      alarm.action();
+    }
+    this.disarm();
+    this.arm();
+    this.#afterRing();
+  }
+}

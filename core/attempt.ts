@@ -1,0 +1,118 @@
+import { refuse } from "../internal/check.ts";
+import type { Alarm } from "./alarms.ts";
+import type { Entry } from "./entry.ts";
+import { forAnyRequest } from "./host.ts";
+import type { Task } from "./types.ts";
+
+/** Who lends an attempt its slot. */
+export interface SlotOwner {
+  /** Takes the slot back, for as long as the attempt waits. */
+  suspend(attempt: Attempt): void;
+  /** Queues the task for a slot, and calls `attempt.resume()` when it has one. */
+  requeue(task: Entry): void;
+}
+
+/** One call of a task's function: its slot, its signal and its `waitFor`. */
+export class Attempt {
+  readonly task: Entry;
+  readonly number: number;
+  /** Its function is about to be called, is running, or is no longer awaited. */
+  phase: "picked" | "called" | "gone" = "picked";
+  holdsSlot = true;
+  /** Its timeout, and after an abort its grace. */
+  alarm: Alarm | undefined;
+  aborted: { reason: unknown } | undefined;
+  readonly #owner: SlotOwner;
+  #signal: AbortSignal | undefined;
+  /** What an abort must reach: the signal, and each `waitFor`. */
+  #onAbort: Set<() => void> | undefined;
+  /** How many promises given to `waitFor` are pending. */
+  #pending = 0;
+  /** Ends the `waitFor` that is queued for a slot. */
+  #resume: (() => void) | undefined;
+
+  constructor(task: Entry, owner: SlotOwner) {
+    this.task = task;
+    this.number = (task.attempt?.number ?? 0) + 1;
+    this.#owner = owner;
+  }
+
+  get signal(): AbortSignal {
+    if (!this.#signal) {
+      const controller = new AbortController();
+      const abort = () => controller.abort(this.aborted!.reason);
+      this.#signal = controller.signal;
+      if (this.aborted) abort();
+      else (this.#onAbort ??= new Set()).add(forAnyRequest(abort));
+    }
+    return this.#signal;
+  }
+
+  /** Aborts the signal, and rejects every `waitFor`. */
+  abort(reason: unknown): void {
+    this.aborted = { reason };
+    this.#resume = undefined;
+    this.#onAbort?.forEach((notify) => notify());
+  }
+
+  /** Lets the `waitFor` that was queued for a slot return, if there is one. */
+  resume(): void {
+    this.#resume?.();
+    this.#resume = undefined;
+  }
+
+  waitFor<T>(promise: PromiseLike<T>): Promise<T> {
+    if (typeof promise?.then !== "function") {
+      refuse("promise", "a promise", promise);
+    }
+    const onAbort = this.#onAbort ??= new Set();
+    let interrupt: () => void;
+    const result = new Promise<T>((resolve, reject) => {
+      interrupt = () => {
+        // The function may be busy elsewhere, and await this only later.
+        result.catch(() => {});
+        reject(this.aborted!.reason);
+      };
+      const settleWith = <V>(settle: (value: V) => void) => (value: V) => {
+        const resume = () => {
+          onAbort.delete(interrupt);
+          settle(value);
+        };
+        if (--this.#pending || !this.#live) return resume();
+        this.#resume = resume;
+        this.#owner.requeue(this.task);
+      };
+      Promise.resolve(promise).then(settleWith(resolve), settleWith(reject));
+    });
+    this.#pending++;
+    if (this.aborted) interrupt!();
+    else onAbort.add(interrupt!);
+    if (this.#live) this.#owner.suspend(this);
+    // An earlier call that was queued for a slot is no longer the last to finish.
+    this.resume();
+    return result;
+  }
+
+  get #live(): boolean {
+    return this.phase === "called" && !this.aborted;
+  }
+}
+
+/** What the user's function sees of an attempt. */
+export class TaskHandle implements Task {
+  readonly id: number;
+  readonly attempt: number;
+  readonly waitFor: Task["waitFor"];
+  readonly #attempt: Attempt;
+
+  constructor(attempt: Attempt) {
+    this.id = attempt.task.id;
+    this.attempt = attempt.number;
+    this.waitFor = (promise) => attempt.waitFor(promise);
+    this.#attempt = attempt;
+  }
+
+  get signal(): AbortSignal {
+    return this.#attempt.signal;
+  }
+}

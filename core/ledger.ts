@@ -1,0 +1,76 @@
+// The states of a task, and every move between them:
+//
+//   from        to          when
+//   (accepted)  delayed     it has a `delay`
+//   (accepted)  queued      it has none
+//   delayed     queued      the delay is over, and its last attempt is gone
+//   queued      running     it is picked, and takes a slot
+//   running     suspended   it calls `waitFor`, and gives the slot up
+//   suspended   running     it is picked again
+//   running or  succeeded   its function returns
+//   suspended   delayed     its function throws or times out, with a retry left
+//               failed      the same, with none left
+//   any         cancelled   `cancel`, `clear`, a signal or `close`
+//   any         failed      a custom queue breaks
+//
+// A slot belongs to an attempt, not to a state: a function that was aborted
+// keeps its slot while its task has moved on.
+
+import { IdTable } from "../internal/id_table.ts";
+import type { Entry } from "./entry.ts";
+import type { Stats, TaskState } from "./types.ts";
+
+/** The unfinished tasks of a dispatch, and its counts. */
+export class Ledger {
+  readonly tasks: IdTable<Entry> = new IdTable();
+  readonly stats: Stats = {
+    length: 0,
+    maxLength: 0,
+    running: 0,
+    suspended: 0,
+    enqueued: 0,
+    succeeded: 0,
+    failed: 0,
+    cancelled: 0,
+    retried: 0,
+    abandoned: 0,
+  };
+
+  /** No task is unfinished or holds a slot. */
+  get idle(): boolean {
+    return this.tasks.size === 0 && this.stats.running === 0;
+  }
+
+  /** Accepts a task, and gives it its id. */
+  add(task: Entry): void {
+    task.id = ++this.stats.enqueued;
+    this.tasks.add(task.id, task);
+    this.#count(task, 1);
+  }
+
+  /** Moves an unfinished task to another state. */
+  move(task: Entry, state: TaskState): void {
+    this.#count(task, -1);
+    task.state = state;
+    this.#count(task, 1);
+  }
+
+  #count(task: Entry, change: 1 | -1): void {
+    const { stats } = this;
+    switch (task.state) {
+      case "running":
+        return;
+      case "queued":
+      case "delayed":
+        stats.length += change;
+        if (stats.length > stats.maxLength) stats.maxLength = stats.length;
+        return;
+      case "suspended":
+        stats.suspended += change;
+        return;
+      default:
+        stats[task.state]++;
+        this.tasks.delete(task.id);
+    }
+  }
+}

@@ -1,0 +1,143 @@
+import { checkFunction, checkObject, refuse } from "../internal/check.ts";
+import { type QueueTraits, queueTraits } from "../internal/queue_traits.ts";
+import type { Queue } from "../queues/queue.ts";
+import { Entry } from "./entry.ts";
+import { log } from "./errors.ts";
+
+/** How often in a row `dequeue` may throw before its tasks are failed. */
+const TRIES = 3;
+
+const taken = new WeakSet<Queue>();
+
+/** Accepts a queue that no dispatch has used. */
+export function checkQueue(name: string, queue: Queue): Queue {
+  checkFunction(`${name}.enqueue`, checkObject(name, queue).enqueue);
+  checkFunction(`${name}.dequeue`, queue.dequeue);
+  if (queue.length !== 0) {
+    refuse(`${name}.length`, "0", queue.length, RangeError);
+  }
+  return taken.has(queue) ? refuse(name, "new", queue, RangeError) : queue;
+}
+
+/**
+ * The dispatch's side of a queue, which may be the user's own. It makes up for
+ * the members that the queue lacks, and contains whatever the queue throws.
+ */
+export class Line {
+  /** How many tasks in the queue are to come out. */
+  length = 0;
+  readonly #queue: Queue;
+  readonly #traits: QueueTraits | undefined;
+  readonly #fail: (error: unknown, task?: Entry) => void;
+  readonly #resuming = new Set<Entry>();
+  /** How many withdrawn tasks the queue could not remove. */
+  #voids = 0;
+  /** The last that `dequeue` threw. It may have lost a task by doing so. */
+  #fault: { error: unknown } | undefined;
+
+  /** `fail` is to fail one task, or else every task that is in the queue. */
+  constructor(queue: Queue, fail: (error: unknown, task?: Entry) => void) {
+    taken.add(queue);
+    this.#queue = queue;
+    this.#traits = queueTraits.get(queue);
+    this.#fail = fail;
+  }
+
+  add(task: Entry): void {
+    const { place } = task;
+    task.place = "queue";
+    this.length++;
+    if (task.resuming) this.#resuming.add(task);
+    try {
+      // A task that never left takes its old place: it must not be in twice.
+      if (place === "void") this.#voids--;
+      else this.#queue.enqueue(task);
+    } catch (error) {
+      this.#leave(task, "none");
+      // Later, so that the caller has the task's id before it hears of its end.
+      Promise.resolve().then(() => this.#fail(error, task));
+    }
+  }
+
+  /** Withdraws a task, if it is in the queue. */
+  remove(task: Entry): void {
+    if (task.place !== "queue") return;
+    const removed = this.#ask((queue) => queue.remove?.(task.id));
+    if (!removed) this.#voids++;
+    this.#leave(task, removed ? "none" : "void");
+  }
+
+  setKey(task: Entry, key: number): boolean {
+    const done = task.place === "queue"
+      ? !!this.#ask((queue) => queue.setKey?.(task.id, key))
+      : !this.#traits?.ignoresKeys;
+    if (done) task.key = key;
+    return done;
+  }
+
+  /** Tells the queue that a task which it gave out holds no slot. */
+  release(task: Entry): void {
+    if (this.#queue.release) this.#ask((queue) => queue.release!(task));
+  }
+
+  /** Takes out the task that is next, if any may start. */
+  take(): Entry | undefined {
+    for (let faults = 0; faults < TRIES;) {
+      try {
+        const task = this.#queue.dequeue();
+        if (!task) {
+          if (this.#fault && this.#queue.length === 0) break;
+          return undefined;
+        }
+        if (!(task instanceof Entry) || task.place === "none") {
+          refuse("queue.dequeue()", "a task of the queue", task);
+        }
+        if (task.place === "queue") return this.#leave(task, "none");
+        task.place = "none";
+        this.#voids--;
+        this.release(task);
+      } catch (error) {
+        if (faults++ === 0) log(error);
+        this.#fault = { error };
+      }
+    }
+    const { error } = this.#fault!;
+    this.#fault = undefined;
+    this.#fail(error);
+    return undefined;
+  }
+
+  /** Takes out a resuming task: the only kind that may pass a spent rate. */
+  takeResuming(): Entry | undefined {
+    if (this.#resuming.size === 0) return undefined;
+    if (this.#resuming.size === this.length) return this.take();
+    if (this.#queue.release) {
+      // The queue has limits of its own, so only it can say who may go.
+      const task = this.#traits?.dequeueResuming?.() as Entry | undefined;
+      return task && this.#leave(task, "none");
+    }
+    const [task] = this.#resuming;
+    this.remove(task!);
+    return task;
+  }
+
+  /** Once no task is left, drains the withdrawn ones, so that they are freed. */
+  tidy(): void {
+    if (this.#voids) this.take();
+  }
+
+  #leave(task: Entry, place: "none" | "void"): Entry {
+    task.place = place;
+    this.length--;
+    if (this.#resuming.size) this.#resuming.delete(task);
+    return task;
+  }
+
+  #ask<T>(question: (queue: Queue) => T): T | void {
+    try {
+      return question(this.#queue);
+    } catch (error) {
+      log(error);
+    }
+  }
+}

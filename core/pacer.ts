@@ -1,0 +1,44 @@
+import { afterTurn, realTime } from "./host.ts";
+
+/** The longest stretch of starts, in milliseconds. */
+const STRETCH_TIME = 6;
+/** The same in starts, for a clock that stands still, as on Workers. */
+const STRETCH_STARTS = 8192;
+/** Reading the clock for every start would cost a tenth of an instant task. */
+const STARTS_PER_READING = 8;
+
+/** Breaks a long run of instant tasks, so that timers and I/O get their turn. */
+export class Pacer {
+  readonly #afterRest: () => void;
+  #starts = 0;
+  #since = 0;
+  #cancelRest: (() => void) | undefined;
+
+  constructor(afterRest: () => void) {
+    this.#afterRest = afterRest;
+  }
+
+  /** Counts a start, or says that it must wait for `afterRest`. */
+  allows(): boolean {
+    if (this.#cancelRest) return false;
+    const starts = this.#starts++;
+    if (starts % STARTS_PER_READING) return true;
+    const now = realTime();
+    if (starts === 0) this.#since = now;
+    const overdue = now && Math.abs(now - this.#since) >= STRETCH_TIME;
+    if (!overdue && starts < STRETCH_STARTS) return true;
+    this.#cancelRest = afterTurn(() => {
+      this.endRest();
+      this.#afterRest();
+    });
+    return !this.#cancelRest;
+  }
+
+  /** Ends the rest, if there is one, and begins a new stretch. */
+  endRest(): void {
+    if (!this.#cancelRest) return;
+    this.#cancelRest();
+    this.#cancelRest = undefined;
+    this.#starts = 0;
+  }
+}

@@ -1,0 +1,339 @@
+// The life of a task, in the order in which it happens: add, pick, run, end.
+
+import { clock } from "../internal/clock.ts";
+import { RateWindow } from "../internal/rate_window.ts";
+import type { Queue } from "../queues/queue.ts";
+import { Alarms } from "./alarms.ts";
+import { Attempt, type SlotOwner, TaskHandle } from "./attempt.ts";
+import type { Entry } from "./entry.ts";
+import { callSafely, Events } from "./events.ts";
+import { watchRequests } from "./host.ts";
+import { Ledger } from "./ledger.ts";
+import { Line } from "./line.ts";
+import { Pacer } from "./pacer.ts";
+import { BEAT, requestEnded, type Requests } from "./requests.ts";
+import { Result } from "./result.ts";
+import { retryDelay } from "./retry.ts";
+import { onAbort } from "./signals.ts";
+import type { TaskInfo } from "./types.ts";
+
+type Ending = "succeeded" | "failed" | "cancelled";
+type OnError = (error: unknown, task: TaskInfo) => void;
+
+/** Owns the slots, and moves each task from its acceptance to its one ending. */
+export class Scheduler implements SlotOwner {
+  maxGo = Infinity;
+  started = true;
+  readonly ledger: Ledger = new Ledger();
+  readonly events: Events = new Events();
+  readonly window: RateWindow = new RateWindow();
+  readonly line: Line;
+  readonly alarms: Alarms = new Alarms(() => this.wake());
+  readonly #pacer = new Pacer(() => this.wake());
+  readonly requests: Requests | undefined = watchRequests(() => {
+    this.#pacer.endRest();
+    this.alarms.revive(2 * BEAT);
+    this.wake();
+  });
+  readonly #stats = this.ledger.stats;
+  readonly #grace: number;
+  readonly #onError: OnError;
+  readonly #afterPick: () => void;
+  /** Tasks that were picked, and whose functions are yet to be called. */
+  #picked = 0;
+  readonly #maxPicked: number;
+  #awake = false;
+
+  /** `afterPick` is called whenever the counts may have changed. */
+  constructor(
+    queue: Queue,
+    grace: number,
+    onError: OnError,
+    afterPick: () => void,
+  ) {
+    this.#grace = grace;
+    this.#onError = onError;
+    this.#afterPick = afterPick;
+    // Picking far ahead would blind the pacer, and a queue that keeps time must
+    // see each task start as it gives it out. But on Workers a picked task may
+    // never answer, and must not hold up the others.
+    this.#maxPicked = this.requests ? Infinity : queue.connect ? 1 : 16;
+    this.line = new Line(queue, (error, task) => {
+      if (task) this.stop(task, "failed", error);
+      else this.stopAll((task) => task.place === "queue", "failed", error);
+    });
+    queue.connect?.((delay = 0) => {
+      if (delay > 0) this.alarms.ringAt(clock.now() + delay);
+      else this.wake();
+      if (this.ledger.idle) this.alarms.disarm();
+    });
+  }
+
+  // Add
+
+  /**
+   * Makes the gate of a task: a promise whose callback, attached here, will run
+   * in the async context of the caller, whoever opens it. For an `awaited` task
+   * it returns the promise of the result.
+   */
+  prepare(task: Entry, awaited?: boolean): Promise<unknown> {
+    if (awaited) task.result = undefined;
+    if (this.requests) {
+      task.unhold ??= this.requests.hold(() => this.#drop(task));
+    }
+    return new Promise<Entry>((open) => task.open = open)
+      .then(awaited ? this.#runForResult : this.#run);
+  }
+
+  /** Accepts a prepared task. */
+  add(task: Entry): number {
+    const { plan } = task;
+    const { signal } = plan;
+    this.ledger.add(task);
+    this.#queueAfter(task, plan.delay);
+    if (signal) {
+      plan.unlisten = onAbort(
+        signal,
+        (why) => this.stop(task, "cancelled", why),
+      );
+    }
+    this.events.emit("enqueued", task);
+    if (signal?.aborted) this.stop(task, "cancelled", signal.reason);
+    return task.id;
+  }
+
+  #queueAfter(task: Entry, delay: number | undefined): void {
+    if (!delay) return this.#queue(task);
+    this.ledger.move(task, "delayed");
+    task.alarm = this.alarms.set(delay, () => {
+      task.alarm = undefined;
+      this.#queue(task);
+    });
+  }
+
+  #queue(task: Entry): void {
+    if (task.attempt && task.attempt.phase !== "gone") return;
+    if (task.state !== "queued") this.ledger.move(task, "queued");
+    this.line.add(task);
+    if (this.#stats.running < this.maxGo) this.wake();
+  }
+
+  // Pick
+
+  /** Asks for a pick, after the code now running has added all its tasks. */
+  wake(): void {
+    if (this.#awake) return;
+    this.#awake = true;
+    Promise.resolve().then(this.#pickAwake);
+  }
+
+  readonly #pickAwake = (): void => {
+    this.#awake = false;
+    this.#pick();
+  };
+
+  /** The loop: gives free slots to the tasks that the queue names. */
+  #pick(): void {
+    const { line, ledger, alarms } = this;
+    while (
+      line.length && this.started && this.#stats.running < this.maxGo &&
+      this.#picked < this.#maxPicked && this.#pacer.allows()
+    ) {
+      const blockedUntil = this.window.blockedUntil(this.#picked);
+      if (blockedUntil) alarms.ringAt(blockedUntil);
+      const task = blockedUntil ? line.takeResuming() : line.take();
+      if (!task) break;
+      const { resuming } = task;
+      this.#stats.running++;
+      ledger.move(task, "running");
+      if (resuming) {
+        task.attempt!.holdsSlot = true;
+        task.attempt!.resume();
+      } else {
+        this.#picked++;
+        task.attempt = new Attempt(task, this);
+        task.open!(task);
+      }
+    }
+    if (ledger.idle) {
+      line.tidy();
+      alarms.disarm();
+      this.#pacer.endRest();
+    } else {
+      alarms.arm();
+    }
+    this.#afterPick();
+  }
+
+  // Run
+
+  readonly #runForResult = (task: Entry): Result => {
+    this.#run(task);
+    return task.result ??= new Result();
+  };
+
+  /** Calls the function of a task whose gate was opened. */
+  readonly #run = (task: Entry): void => {
+    const { attempt, fn, plan: { timeout, retry } } = task;
+    if (attempt?.phase !== "picked") return;
+    // Only here is the caller's context at hand, for the gate of a retry.
+    if (retry || this.requests) this.prepare(task);
+    this.events.emit("started", task);
+    if (task.ended) return;
+    this.#picked--;
+    attempt.phase = "called";
+    if (timeout < Infinity) {
+      attempt.alarm = this.alarms.set(timeout, () => this.#timeOut(attempt));
+    }
+    this.window.record();
+    let outcome: Promise<unknown>;
+    try {
+      outcome = Promise.resolve(fn(new TaskHandle(attempt)));
+    } catch (error) {
+      outcome = Promise.reject(error);
+    }
+    outcome.then(
+      (result) => this.#returned(attempt, true, result),
+      (error) => this.#returned(attempt, false, error),
+    );
+    if (this.#picked === 0 || this.requests) this.#pick();
+  };
+
+  suspend(attempt: Attempt): void {
+    this.line.remove(attempt.task);
+    this.ledger.move(attempt.task, "suspended");
+    this.#freeSlot(attempt);
+    this.wake();
+  }
+
+  requeue(task: Entry): void {
+    this.line.add(task);
+    this.wake();
+  }
+
+  // End
+
+  #returned(attempt: Attempt, succeeded: boolean, value: unknown): void {
+    this.#letGo(attempt);
+    if (!attempt.aborted) {
+      if (succeeded) this.#end(attempt.task, "succeeded", value);
+      else this.#retryOrFail(attempt, value);
+    }
+    this.#pick();
+  }
+
+  #timeOut(attempt: Attempt): void {
+    const { id, plan } = attempt.task;
+    const message = `Task ${id} timed out after ${plan.timeout} ms`;
+    const error = new DOMException(message, "TimeoutError");
+    this.#abort(attempt, error);
+    this.#retryOrFail(attempt, error);
+  }
+
+  #retryOrFail({ task, number }: Attempt, error: unknown): void {
+    // An abort listener, `when` or `delay` may cancel the task at any point here.
+    if (task.ended) return;
+    let delay: number | undefined;
+    try {
+      delay = retryDelay(task.plan.retry, error, number);
+    } catch (thrown) {
+      error = thrown;
+    }
+    if (delay === undefined || task.ended) {
+      return this.#end(task, "failed", error);
+    }
+    this.line.remove(task);
+    this.ledger.move(task, "delayed");
+    this.#stats.retried++;
+    this.#queueAfter(task, delay);
+    this.events.emit("retrying", task, error);
+  }
+
+  /** Ends a task from outside, unless it has ended. */
+  stop(task: Entry, ending: Ending, reason: unknown): void {
+    this.#end(task, ending, reason);
+    this.wake();
+  }
+
+  /** Ends the tasks that `test` selects, and tells how many there were. */
+  stopAll(
+    test: (task: Entry) => boolean,
+    ending: Ending,
+    reason: unknown,
+  ): number {
+    const tasks = [...this.ledger.tasks].filter(test);
+    for (const task of tasks) this.stop(task, ending, reason);
+    return tasks.length;
+  }
+
+  #end(task: Entry, ending: Ending, value: unknown): void {
+    if (task.ended) return;
+    const { attempt } = task;
+    this.line.remove(task);
+    this.alarms.cancel(task.alarm);
+    task.plan.unlisten?.();
+    this.ledger.move(task, ending);
+    if (!attempt || attempt.phase === "gone") task.unhold?.();
+    else {
+      if (attempt.phase === "called") this.#abort(attempt, value);
+      if (attempt.phase === "picked" || !attempt.holdsSlot) {
+        this.#letGo(attempt);
+      }
+    }
+    if (task.result !== null) {
+      (task.result ??= new Result()).settle(ending === "succeeded", value);
+      // The promise of a task that never ran still hangs on its gate.
+      if (!attempt) task.open!(task);
+    }
+    this.events.emit(ending, task, value);
+    if (ending === "failed" && task.result === null) this.#report(task, value);
+  }
+
+  #report(task: Entry, error: unknown): void {
+    callSafely(this.#onError, error, { ...task.info(), error });
+  }
+
+  /** Tells a running function to stop, and gives it its grace to do so. */
+  #abort(attempt: Attempt, reason: unknown): void {
+    if (attempt.aborted) return;
+    this.alarms.cancel(attempt.alarm);
+    attempt.alarm = this.alarms.set(this.#grace, () => this.#abandon(attempt));
+    attempt.abort(reason);
+  }
+
+  #abandon(attempt: Attempt): void {
+    this.#stats.abandoned++;
+    this.#letGo(attempt);
+  }
+
+  /** Gives up a task whose Workers request has ended: it will never return. */
+  #drop(task: Entry): void {
+    if (task.id === 0) return;
+    if (!task.ended) {
+      const reason = requestEnded();
+      this.stop(task, "cancelled", reason);
+      this.#report(task, reason);
+    }
+    if (task.attempt?.phase === "called") this.#abandon(task.attempt);
+  }
+
+  /** Stops waiting for the function of an attempt, and frees what it held. */
+  #letGo(attempt: Attempt): void {
+    const { task, phase } = attempt;
+    if (phase === "gone") return;
+    if (phase === "picked") this.#picked--;
+    attempt.phase = "gone";
+    this.alarms.cancel(attempt.alarm);
+    this.#freeSlot(attempt);
+    attempt.resume();
+    if (task.state === "delayed" && !task.alarm) this.#queue(task);
+    else if (task.unhold && task.ended) task.unhold();
+  }
+
+  #freeSlot(attempt: Attempt): void {
+    if (!attempt.holdsSlot) return;
+    attempt.holdsSlot = false;
+    this.#stats.running--;
+    this.line.release(attempt.task);
+  }
+}
