@@ -34,11 +34,15 @@ export async function bundleTests({ files, folder, flags }, main, platform) {
   const entry = join(folder, "entry.js");
   await Deno.writeTextFile(
     entry,
-    [
-      `import { runTests } from "${urlOf("tests/runner/collect.ts")}";`,
-      ...files.map((file) => `import "${urlOf(file)}";`),
-      main,
-    ].join("\n"),
+    // The tests load late, as workerd allows no timer at module scope.
+    `import { runTests as runLoaded } from "${
+      urlOf("tests/runner/collect.ts")
+    }";
+    async function runTests() {
+      ${files.map((file) => `await import("${urlOf(file)}");`).join("\n")}
+      return await runLoaded();
+    }
+    ${main}`,
   );
   await Deno.writeTextFile(join(folder, "package.json"), `{"type":"module"}`);
   const workers = filesIn("tests").filter((path) => {
