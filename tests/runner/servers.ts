@@ -65,7 +65,9 @@ export const inNode = (job) => inProcess("node", job);
 export async function inWorkerd(job) {
   const main = await bundleTests(
     job,
-    `export default { fetch: async () => Response.json(await runTests()) };`,
+    // The fake timers see a `process`, and then expect a `require`.
+    `globalThis.require = (name) => process.getBuiltinModule(name);
+    export default { fetch: async () => Response.json(await runTests()) };`,
   );
   await using worker = await serveWorker(main);
   const signal = AbortSignal.timeout(PART_TIMEOUT);
