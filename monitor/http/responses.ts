@@ -1,0 +1,53 @@
+type HeaderRecord = Record<string, string>;
+
+/** Why a request is turned down. Throwing one makes it the response. */
+export class Refusal extends Error {
+  readonly status: number;
+  readonly headers: HeaderRecord;
+
+  constructor(status: number, message: string, headers: HeaderRecord = {}) {
+    super(message);
+    this.status = status;
+    this.headers = headers;
+  }
+}
+
+/** Runs argument checks, whose errors name the field, and makes those a 400. */
+export function checked<T>(check: () => T): T {
+  try {
+    return check();
+  } catch (error) {
+    throw new Refusal(400, (error as Error).message);
+  }
+}
+
+/** A response that is never cached, nor taken for another type. */
+export function respond(
+  body: string,
+  type: string,
+  headers: HeaderRecord = {},
+  status = 200,
+): Response {
+  return new Response(body, {
+    status,
+    headers: {
+      "content-type": type,
+      "cache-control": "no-store",
+      "x-content-type-options": "nosniff",
+      ...headers,
+    },
+  });
+}
+
+/** A JSON response. An infinite number, which JSON lacks, becomes a string. */
+export function json(
+  value: unknown,
+  headers?: HeaderRecord,
+  status?: number,
+): Response {
+  const body = JSON.stringify(
+    value,
+    (_, item) => item === Infinity || item === -Infinity ? String(item) : item,
+  );
+  return respond(`${body}\n`, "application/json", headers, status);
+}

@@ -1,0 +1,83 @@
+import { type Settings, splitPath } from "../options.ts";
+import { formatMetrics, METRICS_TYPE } from "../prometheus.ts";
+import { snapshots, type Tracker } from "../tracker.ts";
+import { checkReader, checkWriter } from "./access.ts";
+import {
+  dispatchResource,
+  listResource,
+  type Resource,
+  taskResource,
+} from "./resources.ts";
+import { json, Refusal, respond } from "./responses.ts";
+
+/** Finds the resource of a request, and decides whether it may be used. */
+export class Router {
+  readonly #trackers: ReadonlyMap<string, Tracker>;
+  readonly #settings: Settings;
+  #closed = false;
+
+  constructor(trackers: ReadonlyMap<string, Tracker>, settings: Settings) {
+    this.#trackers = trackers;
+    this.#settings = settings;
+  }
+
+  async answer(request: Request): Promise<Response> {
+    let response: Response;
+    try {
+      response = await this.#route(request);
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      response = json({ error: error.message }, error.headers, error.status);
+    }
+    if (request.method !== "HEAD") return response;
+    const { status, headers } = response;
+    return new Response(null, { status, headers });
+  }
+
+  /** From now on, every request is turned down. */
+  close(): void {
+    this.#closed = true;
+  }
+
+  #route(request: Request): Response | Promise<Response> {
+    if (this.#closed) throw new Refusal(503, "The monitor is disposed");
+    const { base, token } = this.#settings;
+    const { pathname } = new URL(request.url);
+    const notFound = () => new Refusal(404, `There is nothing at ${pathname}`);
+    const segments = splitPath(pathname);
+    if (!segments || base.some((segment, i) => segments[i] !== segment)) {
+      throw notFound();
+    }
+    const path = segments.slice(base.length);
+    // Before the look-up, or a 404 would tell strangers which names exist.
+    if (path.length > 0) checkReader(request, token);
+    const resource = this.#find(path);
+    if (!resource) throw notFound();
+
+    const method = request.method === "HEAD" ? "GET" : request.method;
+    if (!Object.hasOwn(resource, method)) {
+      const allow = Object.keys(resource).join(", ")
+        .replace("GET", "GET, HEAD");
+      const message = `method must be one of ${allow}: received ${method}`;
+      throw new Refusal(405, message, { allow });
+    }
+    if (method !== "GET") checkWriter(token);
+    return resource[method]!(request);
+  }
+
+  #find([root, name, part, id, excess]: string[]): Resource | undefined {
+    const trackers = this.#trackers;
+    if (root === "metrics" && name === undefined) {
+      return { GET: () => respond(formatMetrics(trackers), METRICS_TYPE) };
+    }
+    if (root !== "dispatches" || excess !== undefined) return undefined;
+    if (name === undefined) return { GET: () => json(snapshots(trackers)) };
+    const tracker = trackers.get(name);
+    if (!tracker) {
+      throw new Refusal(404, `There is no dispatch ${JSON.stringify(name)}`);
+    }
+    if (part === undefined) return dispatchResource(tracker);
+    if (part !== "tasks") return undefined;
+    return id === undefined ? listResource(tracker) : taskResource(tracker, id);
+  }
+}

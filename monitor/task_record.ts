@@ -1,0 +1,80 @@
+import type { TaskInfo, TaskState } from "../mod.ts";
+import type { Timeline } from "./timeline.ts";
+import type { TaskStatus } from "./types.ts";
+
+/** What the monitor remembers of a task. It holds neither result nor error object. */
+export class TaskRecord {
+  readonly id: number;
+  readonly group: string | undefined;
+  readonly name: string | undefined;
+  // As of the task's latest event. While it is unfinished, the dispatch knows better.
+  state: TaskState;
+  key: number;
+  attempt: number;
+  error: string | undefined;
+
+  // Moments of the timeline. NaN is "not known", which arithmetic passes on.
+  enqueuedAt = NaN;
+  startedAt = NaN;
+  endedAt = NaN;
+  /** When the present wait or attempt began, or else when the monitor did. */
+  since: number;
+  /** Whether `since` is the true beginning, and so fit for the statistics. */
+  timed = true;
+  waitTime = NaN;
+  runTime = NaN;
+  phase: "waiting" | "running" | "ended" = "waiting";
+  /** Its place among the endings, many of which share a millisecond. */
+  ending = 0;
+
+  // Its neighbours in the one chain that holds it.
+  older: TaskRecord | undefined;
+  newer: TaskRecord | undefined;
+
+  constructor(task: TaskInfo, now: number) {
+    this.id = task.id;
+    this.group = task.group;
+    this.name = task.name;
+    this.state = task.state;
+    this.key = task.key;
+    this.attempt = task.attempt;
+    this.since = now;
+  }
+
+  /** Takes over what an event tells of the task. */
+  update(task: TaskInfo): void {
+    this.state = task.state;
+    this.key = task.key;
+    this.attempt = task.attempt;
+  }
+
+  /** Begins a wait or an attempt. */
+  begin(phase: "waiting" | "running", now: number): void {
+    this.phase = phase;
+    this.since = now;
+    this.timed = true;
+  }
+
+  /** A snapshot for the user. `live` is the dispatch's word on the task. */
+  status(timeline: Timeline, now: number, live?: TaskInfo): TaskStatus {
+    const { id, state, key, attempt } = live ?? this;
+    const elapsed = now - this.since;
+    const fields: TaskStatus = {
+      id,
+      state,
+      key,
+      attempt,
+      group: this.group,
+      name: this.name,
+      enqueuedAt: timeline.dateOf(this.enqueuedAt),
+      startedAt: timeline.dateOf(this.startedAt),
+      endedAt: timeline.dateOf(this.endedAt),
+      waitTime: this.phase === "waiting" ? elapsed : this.waitTime,
+      runTime: this.phase === "running" ? elapsed : this.runTime,
+      error: this.error,
+    };
+    const known = Object.entries(fields)
+      .filter(([, value]) => value !== undefined && !Number.isNaN(value));
+    return Object.fromEntries(known) as unknown as TaskStatus;
+  }
+}
