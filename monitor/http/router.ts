@@ -1,3 +1,4 @@
+import { dashboard } from "../dashboard/page.ts";
 import { type Settings, splitPath } from "../options.ts";
 import { formatMetrics, METRICS_TYPE } from "../prometheus.ts";
 import { snapshots, type Tracker } from "../tracker.ts";
@@ -67,6 +68,9 @@ export class Router {
 
   #find([root, name, part, id, excess]: string[]): Resource | undefined {
     const trackers = this.#trackers;
+    if (root === undefined) {
+      return { GET: () => dashboard(this.#settings.token !== undefined) };
+    }
     if (root === "metrics" && name === undefined) {
       return { GET: () => respond(formatMetrics(trackers), METRICS_TYPE) };
     }
