@@ -39,14 +39,12 @@ export class Waiters {
     const leave = (reason: unknown) => line.take(id)?.reject(reason);
     const unlisten = signal && onAbort(signal, leave);
     const unhold = this.#requests?.hold(() => leave(requestEnded()));
-    try {
-      return await new Promise((resolve, reject) => {
-        line.push({ id, proceed: () => resolve(action?.() as T), reject });
-      });
-    } finally {
+    return await new Promise<T>((resolve, reject) => {
+      line.push({ id, proceed: () => resolve(action?.() as T), reject });
+    }).finally(() => {
       unlisten?.();
       unhold?.();
-    }
+    });
   }
 
   /** Lets callers go on for as long as the condition holds. */

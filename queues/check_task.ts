@@ -10,8 +10,6 @@ const checkId = numberCheck("an integer", Number.isInteger);
 
 /** Refuses a task that would corrupt a queue's order or its index. */
 export function checkTask(task: Queued): void {
-  // One test for the ordinary case keeps this off the profile.
-  if (Number.isInteger(task?.id) && task.key === +task.key) return;
   checkId("task.id", checkObject("task", task).id);
   checkKey("task.key", task.key);
 }
