@@ -1,0 +1,174 @@
+// One attempt at a job: it runs as a task, and its ending becomes an outcome.
+
+import { checkDelay } from "../internal/check.ts";
+import {
+  ClosedError,
+  type Dispatch,
+  exponential,
+  type Retry,
+  type Task,
+} from "../mod.ts";
+import type { Delivery, Outcome } from "./broker.ts";
+import type { Definition } from "./definition.ts";
+import type { Naps } from "./naps.ts";
+import { schemaError } from "./schema.ts";
+import type { JobContext } from "./types.ts";
+
+/** How long a job that runs on after its abort is waited for. */
+export const GRACE = 10_000;
+
+/** What the attempts of one queue have in common. */
+export interface Station {
+  readonly queue: string;
+  readonly dispatch: Dispatch;
+  readonly definitions: ReadonlyMap<string, Definition>;
+  /** The broker's retry rules. */
+  readonly convention: Retry | undefined;
+  /** Ending them stops the wait for aborted jobs. */
+  readonly naps: Naps;
+}
+
+type Lent = Omit<Delivery, "end">;
+
+/** Runs a job once, decides what becomes of it, and tells its callbacks. */
+export class Attempt {
+  readonly #job: Lent;
+  readonly #station: Station;
+  readonly #definition: Definition | undefined;
+  #args: unknown[];
+  #result: unknown;
+  /** The call of the job's own code, which may outlast its task. */
+  #call: Promise<unknown> | undefined;
+  /** Why it failed, unless that was a timeout or a cancel. */
+  #fault: "unknown name" | "arguments" | "threw" | undefined;
+
+  constructor(job: Lent, station: Station) {
+    this.#job = job;
+    this.#station = station;
+    this.#definition = station.definitions.get(job.name);
+    this.#args = job.args;
+  }
+
+  /** Adds the task at once, and never rejects. */
+  async run(): Promise<Outcome> {
+    const { dispatch, naps } = this.#station;
+    try {
+      this.#result = await dispatch.run(
+        (task) => this.#call = this.#perform(task),
+        { name: this.#job.name, timeout: this.#definition?.timeout },
+      );
+      return { type: "succeeded" };
+    } catch (error) {
+      // The next attempt must not overlap an aborted one that still runs.
+      if (this.#call && !this.#fault) await naps.take(GRACE, this.#call);
+      return this.#judge(error);
+    }
+  }
+
+  /** Calls the callback that an outcome asks for, and never rejects. */
+  async announce(outcome: Outcome): Promise<void> {
+    const { onSuccess, onFailure } = this.#definition ?? {};
+    try {
+      if (outcome.type === "succeeded") {
+        await onSuccess?.(this.#result, this.#args);
+      } else if (outcome.type === "failed" || outcome.type === "invalid") {
+        if (onFailure) await onFailure(outcome.error, this.#args);
+        else this.log(outcome.error);
+      }
+    } catch (error) {
+      console.error(error);
+    }
+  }
+
+  /** Logs a failure that nobody else hears of. */
+  log(error: unknown): void {
+    const { name, id } = this.#job;
+    console.error(`Job ${JSON.stringify(name)} (${id}) failed:`, error);
+  }
+
+  async #perform(task: Task): Promise<unknown> {
+    const { name } = this.#job;
+    try {
+      if (!this.#definition) {
+        this.#fault = "unknown name";
+        throw new Error(`No job named ${JSON.stringify(name)} is defined here`);
+      }
+      const { run, schema } = this.#definition;
+      if (schema) {
+        const checked = await schema["~standard"].validate(this.#args);
+        if (this.#stopped(task)) return;
+        if (checked.issues) {
+          this.#fault = "arguments";
+          throw schemaError(name, checked.issues);
+        }
+        this.#args = checked.value;
+      }
+      return await run(
+        this.#args,
+        new Context(task, this.#job, this.#station.queue),
+      );
+    } catch (error) {
+      if (!this.#stopped(task)) this.#fault ??= "threw";
+      throw error;
+    }
+  }
+
+  /** Cheaper than asking the signal, which would have to be made. */
+  #stopped(task: Task): boolean {
+    return !this.#station.dispatch.get(task.id);
+  }
+
+  #judge(error: unknown): Outcome {
+    if (this.#fault === "arguments") return { type: "invalid", error };
+    if (!this.#fault) {
+      if (error instanceof ClosedError) return { type: "released" };
+      const timedOut = error instanceof DOMException &&
+        error.name === "TimeoutError";
+      if (!timedOut) return { type: "failed", error };
+    }
+    try {
+      const delay = this.#retryDelay(error);
+      if (delay !== undefined) return { type: "retry", error, delay };
+    } catch (thrown) {
+      error = thrown;
+    }
+    return { type: this.#definition ? "failed" : "invalid", error };
+  }
+
+  #retryDelay(error: unknown): number | undefined {
+    const { attempt, retries } = this.#job;
+    const { convention } = this.#station;
+    const own = this.#definition?.retry;
+    const times = retries ?? own?.times ?? convention?.times ?? 0;
+    const when = own?.when ?? convention?.when;
+    if (attempt > times || (when && !when(error, attempt))) return undefined;
+    const delay = own?.delay ?? convention?.delay ?? exponential();
+    return typeof delay === "number"
+      ? delay
+      : checkDelay("retry.delay()", delay(error, attempt));
+  }
+}
+
+class Context implements JobContext {
+  readonly id: number;
+  readonly attempt: number;
+  readonly waitFor: Task["waitFor"];
+  readonly jobId: string;
+  readonly name: string;
+  readonly queue: string;
+  readonly #task: Task;
+
+  constructor(task: Task, job: Lent, queue: string) {
+    this.id = task.id;
+    this.attempt = job.attempt;
+    this.waitFor = task.waitFor;
+    this.jobId = job.id;
+    this.name = job.name;
+    this.queue = queue;
+    this.#task = task;
+  }
+
+  get signal(): AbortSignal {
+    return this.#task.signal;
+  }
+}

@@ -1,0 +1,82 @@
+import { checkObject, numberCheck, refuse } from "../../internal/check.ts";
+import { Dispatch } from "../../mod.ts";
+import { Attempt, GRACE, type Station } from "../attempt.ts";
+import { definitionsOf } from "../definition.ts";
+import type { Jobs } from "../jobs.ts";
+import { Naps } from "../naps.ts";
+import { MAX_DELAY, readBody, toSeconds } from "./message.ts";
+import type { MessageBatch } from "./types.ts";
+
+// Nobody could raise a limit of 0, so every batch would hang.
+const checkLimit = numberCheck(
+  "an integer >= 1 or Infinity",
+  (value) => value >= 1 && Math.floor(value) === value,
+);
+
+/** Always ask for a retry: the queue's own settings then decide. */
+const convention = { times: Infinity, delay: 0 };
+
+/**
+ * Makes the `queue` handler of a Worker. It runs at most `maxGo` jobs at once
+ * (default: no limit) over all its batches, and acknowledges or retries each
+ * message by itself.
+ *
+ * @example
+ * ```ts
+ * import { Jobs } from "@maxgo/dispatch/jobs";
+ * import { consumer } from "@maxgo/dispatch/jobs/cloudflare";
+ *
+ * const jobs = new Jobs();
+ * jobs.define("Greet", { run: ([name]) => console.log(`Hello, ${name}`) });
+ * const queue = consumer(jobs, { maxGo: 4 });
+ *
+ * const body = { job: "Greet", args: ["Ada"] };
+ * const message = { id: "1", body, attempts: 1, ack() {}, retry() {} };
+ * await queue({ queue: "jobs", messages: [message] });
+ * ```
+ */
+export function consumer(
+  jobs: Jobs,
+  options: { maxGo?: number | undefined } = {},
+): (batch: MessageBatch) => Promise<void> {
+  const definitions = definitionsOf.get(jobs) ?? refuse("jobs", "a Jobs", jobs);
+  const { maxGo = Infinity } = checkObject("options", options);
+  checkLimit("maxGo", maxGo);
+  const dispatch = new Dispatch({ maxGo, grace: GRACE });
+  return async ({ queue, messages }) => {
+    const naps = new Naps();
+    const station = { queue, dispatch, definitions, convention, naps };
+    await Promise.all(messages.map((message) => decide(message, station)));
+  };
+}
+
+async function decide(
+  message: MessageBatch["messages"][number],
+  station: Station,
+): Promise<void> {
+  const body = readBody(message.body, { id: message.id, queue: station.queue });
+  if (!body) {
+    console.error(`Message ${message.id} is not of the form { job, args }`);
+    // Using up its retries is the only way into the dead-letter queue.
+    return message.retry();
+  }
+  const { id, job: name, args, queue } = body;
+  const attempt = new Attempt(
+    { id, name, args, attempt: message.attempts },
+    { ...station, queue },
+  );
+  const outcome = await attempt.run();
+  if (outcome.type === "succeeded" || outcome.type === "failed") {
+    message.ack();
+    await attempt.announce(outcome);
+  } else if (outcome.type === "retry") {
+    const delaySeconds = Math.min(toSeconds(outcome.delay), MAX_DELAY);
+    if (delaySeconds) message.retry({ delaySeconds });
+    else message.retry();
+    // Only the queue knows whether this attempt was the last.
+    attempt.log(outcome.error);
+  } else {
+    message.retry();
+    if (message.attempts === 1) await attempt.announce(outcome);
+  }
+}

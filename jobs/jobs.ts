@@ -1,0 +1,194 @@
+import {
+  checkCount,
+  checkDelay,
+  checkObject,
+  numberCheck,
+  optional,
+  refuse,
+} from "../internal/check.ts";
+import { ClosedError } from "../mod.ts";
+import { encodeArguments } from "./arguments.ts";
+import type { Broker } from "./broker.ts";
+import {
+  type Definition,
+  definitionsOf,
+  readDefinition,
+} from "./definition.ts";
+import { MemoryBroker } from "./memory_broker.ts";
+import { checkName, DEFAULT_QUEUE, newId } from "./names.ts";
+import { Pending } from "./pending.ts";
+import { schemaError } from "./schema.ts";
+import type { EnqueueOptions, Job, JobDefinition, JobWorker } from "./types.ts";
+import { Worker } from "./worker.ts";
+
+const checkLease = numberCheck(
+  "a number from 1 to 2147483647",
+  (value) => value >= 1 && value < 2 ** 31,
+);
+
+/**
+ * Defines jobs, enqueues them in a broker, and works its queues. Each job runs
+ * at least once.
+ *
+ * @example
+ * ```ts
+ * import { Jobs } from "@maxgo/dispatch/jobs";
+ *
+ * const jobs = new Jobs();
+ * const sum = await new Promise((onSuccess) => {
+ *   jobs.define("Add", { run: ([a, b]: [number, number]) => a + b, onSuccess });
+ *   jobs.work({ default: 4 });
+ *   jobs.enqueue("Add", [2, 3], { delay: 10 });
+ * });
+ * console.log(sum); // 5
+ * await jobs.close();
+ * ```
+ */
+export class Jobs {
+  readonly #broker: Broker;
+  readonly #definitions = new Map<string, Definition>();
+  readonly #workers = new Set<Worker>();
+  readonly #enqueues = new Pending();
+  /** Outlasts the start of `close`, so that running jobs can still add jobs. */
+  #accepting = true;
+  #closed: Promise<void> | undefined;
+
+  /** Makes no connection and no timer. The default broker is a `MemoryBroker`. */
+  constructor(options: { broker?: Broker | undefined } = {}) {
+    const { broker = new MemoryBroker() } = checkObject("options", options);
+    const methods = [broker?.push, broker?.open, broker?.close];
+    if (methods.some((method) => typeof method !== "function")) {
+      refuse("broker", "a Broker", broker);
+    }
+    this.#broker = broker;
+    definitionsOf.set(this, this.#definitions);
+  }
+
+  /** Gives a name its definition. It throws if the name already has one. */
+  define<Args extends unknown[], Input extends unknown[] = Args>(
+    name: string,
+    definition: JobDefinition<Args, Input>,
+  ): Job<Input> {
+    if (this.#definitions.has(checkName("name", name))) {
+      refuse("name", "one that is not defined yet", name, RangeError);
+    }
+    this.#definitions.set(
+      name,
+      readDefinition(definition as unknown as JobDefinition<unknown[]>),
+    );
+    return {
+      name,
+      enqueue: (args, options) => this.enqueue(name, args, options),
+    };
+  }
+
+  /** Forgets a definition, and tells whether there was one. Its jobs stay. */
+  remove(name: string): boolean {
+    return this.#definitions.delete(name);
+  }
+
+  /**
+   * Stores a job in the broker, and gives its id. `args` must be plain JSON
+   * data of 1 MiB at most. The name need not be defined here, since another
+   * process may run the job, except with a `MemoryBroker`.
+   */
+  enqueue(
+    name: string,
+    args: unknown[],
+    options: EnqueueOptions = {},
+  ): Promise<string> {
+    const stored = this.#store(name, args, options);
+    this.#enqueues.add(stored);
+    // A promise of its own, so that an ignored rejection is still reported.
+    return stored.then();
+  }
+
+  /**
+   * Starts a worker. `queues` gives each queue's `maxGo`. If the worker is
+   * silent for `lease` (30,000 ms), its jobs go back to their queues.
+   */
+  work(
+    queues: Record<string, number>,
+    options: { lease?: number | undefined } = {},
+  ): JobWorker {
+    const entries = Object.entries(checkObject("queues", queues));
+    if (Array.isArray(queues) || entries.length === 0) {
+      refuse("queues", "an object of one or more names with a maxGo", queues);
+    }
+    for (const [queue, maxGo] of entries) {
+      checkCount(`queues.${checkName("queue", queue)}`, maxGo);
+    }
+    const { lease = 30_000 } = checkObject("options", options);
+    checkLease("lease", lease);
+    if (this.#closed) throw closedError();
+    const worker: Worker = new Worker({
+      broker: this.#broker,
+      definitions: this.#definitions,
+      queues: entries,
+      lease,
+      onClosed: () => this.#workers.delete(worker),
+    });
+    this.#workers.add(worker);
+    return worker;
+  }
+
+  /**
+   * Closes the workers, which finish their running jobs, and then the broker.
+   * Jobs that have not started stay in the broker.
+   */
+  close(): Promise<void> {
+    return this.#closed ??= this.#close();
+  }
+
+  async #close(): Promise<void> {
+    const closings = [...this.#workers].map((worker) => worker.close());
+    if (closings.length) await Promise.allSettled(closings);
+    this.#accepting = false;
+    await this.#enqueues.settled();
+    await this.#broker.close();
+    await Promise.all(closings);
+  }
+
+  async #store(
+    name: string,
+    args: unknown[],
+    options: EnqueueOptions,
+  ): Promise<string> {
+    const definition = this.#definitions.get(checkName("name", name));
+    if (!definition && this.#broker instanceof MemoryBroker) {
+      refuse("name", "that of a defined job", name, RangeError);
+    }
+    const json = encodeArguments(args);
+    const { queue = definition?.queue ?? DEFAULT_QUEUE } = checkObject(
+      "options",
+      options,
+    );
+    checkName("queue", queue);
+    const at = startTime(options);
+    if (!this.#accepting) throw closedError();
+    // The schema gets what the worker will get, whatever the caller does next.
+    let checked = definition?.schema?.["~standard"].validate(JSON.parse(json));
+    // Awaiting only where needed keeps the jobs in the order of the calls.
+    if (checked && "then" in checked) checked = await checked;
+    if (checked?.issues) throw schemaError(name, checked.issues);
+    const id = newId();
+    const retries = definition?.retry?.times;
+    await this.#broker.push({ id, name, json, queue, at, retries });
+    return id;
+  }
+}
+
+function closedError(): ClosedError {
+  return new ClosedError("The jobs are closed");
+}
+
+/** When a job may start, or nothing if that is now. */
+function startTime({ delay, at }: EnqueueOptions): number | undefined {
+  optional(checkDelay, "delay", delay);
+  if (at === undefined) return delay ? Date.now() + delay : undefined;
+  if (delay !== undefined) refuse("delay", "left out when at is set", delay);
+  // Not instanceof: fake timers and other realms have their own Date.
+  const time = at?.getTime?.();
+  if (!Number.isFinite(time)) refuse("at", "a valid Date", at);
+  return time > Date.now() ? time : undefined;
+}

@@ -1,0 +1,123 @@
+import { clock } from "../internal/clock.ts";
+import { PriorityQueue } from "../mod.ts";
+import type {
+  Broker,
+  BrokerSession,
+  Delivery,
+  NewJob,
+  Outcome,
+} from "./broker.ts";
+import { Naps } from "./naps.ts";
+
+interface Stored {
+  readonly id: number;
+  /** When it is due. */
+  key: number;
+  readonly job: NewJob;
+  readonly attempt: number;
+}
+
+/**
+ * Keeps jobs in this process, so they end with it. It is the default broker.
+ *
+ * @example
+ * ```ts
+ * import { Jobs, MemoryBroker } from "@maxgo/dispatch/jobs";
+ *
+ * const jobs = new Jobs({ broker: new MemoryBroker() });
+ * await jobs.define("Log", { run: ([line]) => console.log(line) }).enqueue(["Hi"]);
+ * const worker = jobs.work({ default: 1 });
+ * await new Promise((done) => worker.dispatches.default.on("succeeded", done));
+ * await jobs.close();
+ * ```
+ */
+export class MemoryBroker implements Broker {
+  /** A queue is here only while it has jobs. */
+  readonly #queues = new Map<string, PriorityQueue<Stored>>();
+  /** For each session, the waits on each of its queues. */
+  readonly #sessions = new Set<Map<string, Naps>>();
+  #lastId = 0;
+
+  /** Stores a job. */
+  push(job: NewJob): Promise<void> {
+    this.#schedule(job, 1, job.at === undefined ? 0 : job.at - Date.now());
+    return Promise.resolve();
+  }
+
+  /** Begins to serve a worker. It holds a timer only while a job is delayed. */
+  open(): BrokerSession {
+    const waits = new Map<string, Naps>();
+    const lent = new Set<Stored>();
+    this.#sessions.add(waits);
+    return {
+      take: (queue, count) =>
+        Promise.resolve(
+          this.#takeDue(queue, count).map((stored) => this.#lend(stored, lent)),
+        ),
+      wait: async (queue) => {
+        const due = this.#queues.get(queue)?.peek()?.key ?? Infinity;
+        if (!this.#sessions.has(waits) || due <= clock.now()) return;
+        if (!waits.has(queue)) waits.set(queue, new Naps());
+        await waits.get(queue)!.take(due - clock.now());
+      },
+      close: () => {
+        this.#sessions.delete(waits);
+        for (const naps of waits.values()) naps.end();
+        for (const stored of lent) this.#store(stored);
+        lent.clear();
+        return Promise.resolve();
+      },
+    };
+  }
+
+  /** Warns if jobs are left that no worker will run. They stay in the broker. */
+  close(): Promise<void> {
+    let left = 0;
+    for (const queue of this.#queues.values()) left += queue.length;
+    if (left > 0 && this.#sessions.size === 0) {
+      console.warn(`MemoryBroker was closed with jobs still to run: ${left}`);
+    }
+    return Promise.resolve();
+  }
+
+  #schedule(job: NewJob, attempt: number, delay: number): void {
+    const key = clock.now() + Math.max(delay, 0);
+    this.#store({ id: ++this.#lastId, key, job, attempt });
+  }
+
+  #store(stored: Stored): void {
+    const { queue } = stored.job;
+    if (!this.#queues.has(queue)) this.#queues.set(queue, new PriorityQueue());
+    this.#queues.get(queue)!.enqueue(stored);
+    for (const waits of this.#sessions) waits.get(queue)?.wake();
+  }
+
+  #takeDue(name: string, count: number): Stored[] {
+    const queue = this.#queues.get(name);
+    const now = clock.now();
+    const due: Stored[] = [];
+    while (due.length < count && queue?.length && queue.peek()!.key <= now) {
+      due.push(queue.dequeue()!);
+    }
+    if (queue?.length === 0) this.#queues.delete(name);
+    return due;
+  }
+
+  #lend(stored: Stored, lent: Set<Stored>): Delivery {
+    const { job, attempt } = stored;
+    const end = (outcome: Outcome) => {
+      if (lent.delete(loan)) {
+        if (outcome.type === "released") this.#store(stored);
+        if (outcome.type === "retry") {
+          this.#schedule(job, attempt + 1, outcome.delay);
+        }
+      }
+      return Promise.resolve();
+    };
+    // A copy, so that a late `end` cannot mistake a later loan for its own.
+    const loan = { ...stored };
+    lent.add(loan);
+    const { id, name, json, retries } = job;
+    return { id, name, args: JSON.parse(json), attempt, retries, end };
+  }
+}

@@ -1,0 +1,28 @@
+/**
+ * Durable jobs. A task is a closure in this process. A job is a name and JSON
+ * arguments, so it can outlive the process and run elsewhere.
+ *
+ * The same definitions run in memory, on Redis beside Sidekiq or Resque
+ * (`@maxgo/dispatch/jobs/redis`), and on Cloudflare Queues
+ * (`@maxgo/dispatch/jobs/cloudflare`).
+ *
+ * ```ts
+ * import { Jobs } from "@maxgo/dispatch/jobs";
+ *
+ * const jobs = new Jobs();
+ * const greet = jobs.define("Greet", {
+ *   run: ([name]: [string]) => console.log(`Hello, ${name}`),
+ *   retry: 3,
+ * });
+ * jobs.work({ default: 4 });
+ * await greet.enqueue(["Ada"]);
+ * ```
+ *
+ * @module
+ */
+
+export type * from "./broker.ts";
+export { Jobs } from "./jobs.ts";
+export { MemoryBroker } from "./memory_broker.ts";
+export type { StandardSchemaV1 } from "./schema.ts";
+export type * from "./types.ts";

@@ -1,0 +1,108 @@
+import { Connection } from "./connection.ts";
+import { type Command, SCRIPT, type Step } from "./script.ts";
+import type { RedisClient } from "./types.ts";
+
+/** Bounds on one call of the script, during which Redis serves nobody else. */
+const MAX_STEPS = 500;
+const MAX_LENGTH = 1024 * 1024;
+
+const { setImmediate } = globalThis as {
+  setImmediate?: (callback: () => void) => unknown;
+};
+
+interface Waiting {
+  readonly json: string;
+  resolve(reply: unknown): void;
+  reject(error: unknown): void;
+}
+
+/**
+ * Runs steps in the order given. Those that gather in one turn of the event
+ * loop, or during a round trip, share the next: so the end of one job and the
+ * fetch of the next cost one trip between them.
+ */
+export class Batcher {
+  readonly #connection: Connection;
+  #waiting: Waiting[] = [];
+  #sending = false;
+  #sha: string | undefined;
+
+  constructor(connect: () => RedisClient) {
+    this.#connection = new Connection(connect);
+  }
+
+  /** Runs a step, and gives its reply. */
+  step<Reply>(step: Step): Promise<Reply> {
+    return new Promise((resolve, reject) => {
+      this.#waiting.push({ json: JSON.stringify(step), resolve, reject });
+      if (!this.#sending) this.#sendAll();
+    });
+  }
+
+  /** Runs commands as one step, and gives the last reply. */
+  run<Reply>(...commands: Command[]): Promise<Reply> {
+    return this.step({ op: "run", commands });
+  }
+
+  /** Hangs up, and fails the steps that have no reply yet. */
+  close(): void {
+    this.#fail([], new Error("The line to Redis was closed"));
+  }
+
+  async #sendAll(): Promise<void> {
+    this.#sending = true;
+    while (this.#waiting.length) {
+      await new Promise<void>((turn) => (setImmediate ?? setTimeout)(turn));
+      const batch = this.#nextBatch();
+      if (batch.length === 0) break;
+      try {
+        const replies = await this.#evaluate(
+          `[${batch.map(({ json }) => json).join(",")}]`,
+        ) as [number | string, unknown][];
+        for (const [index, [ok, reply]] of replies.entries()) {
+          if (Number(ok)) batch[index]!.resolve(reply);
+          else batch[index]!.reject(this.#refusal(String(reply)));
+        }
+      } catch (error) {
+        // Those behind fail too, or each batch would add its own wait to theirs.
+        this.#fail(batch, error);
+      }
+    }
+    this.#sending = false;
+  }
+
+  #nextBatch(): Waiting[] {
+    let count = 0;
+    let length = 0;
+    for (const { json } of this.#waiting) {
+      length += json.length;
+      if (++count === MAX_STEPS || length >= MAX_LENGTH) break;
+    }
+    return this.#waiting.splice(0, count);
+  }
+
+  async #evaluate(steps: string): Promise<unknown> {
+    const connection = this.#connection;
+    if (this.#sha) {
+      try {
+        return await connection.call("EVALSHA", this.#sha, 0, steps);
+      } catch (error) {
+        if (!String(error).includes("NOSCRIPT")) throw error;
+      }
+    }
+    this.#sha = await connection.call("SCRIPT", "LOAD", SCRIPT) as string;
+    return await connection.call("EVAL", SCRIPT, 0, steps);
+  }
+
+  #refusal(message: string): Error {
+    // After a failover, only a new connection finds the new primary.
+    if (/READONLY/.test(message)) this.#connection.close();
+    return new Error(`Redis refused a command: ${message}`);
+  }
+
+  #fail(batch: Waiting[], error: unknown): void {
+    for (const { reject } of [...batch, ...this.#waiting]) reject(error);
+    this.#waiting = [];
+    this.#connection.close();
+  }
+}

@@ -1,0 +1,48 @@
+// Edits JSON as text. Parsing a payload and writing it again would turn Ruby's
+// 2.0 into 2, and round the integers above 2^53.
+
+/** Field names with their values as JSON text. `undefined` removes a field. */
+export type Fields = Record<string, string | undefined>;
+
+/** Writes fields as the inside of a JSON object. */
+export function members(fields: Fields): string {
+  return Object.entries(fields)
+    .filter(([, value]) => value !== undefined)
+    .map(([name, value]) => `"${name}":${value}`)
+    .join(",");
+}
+
+/** Changes some fields of a valid JSON object, and no byte of the others. */
+export function withFields(json: string, fields: Fields): string {
+  const kept = split(json)
+    .filter(({ name }) => !Object.hasOwn(fields, name))
+    .map(({ text }) => text);
+  return `{${[...kept, members(fields)].filter(Boolean).join(",")}}`;
+}
+
+function split(json: string): { name: string; text: string }[] {
+  const found = [];
+  let depth = 0;
+  let start = 0;
+  let name: string | undefined;
+  for (let at = 0; at < json.length; at++) {
+    const char = json[at];
+    if (char === '"') {
+      const open = at;
+      while (json[++at] !== '"') if (json[at] === "\\") at++;
+      if (name === undefined) {
+        name = JSON.parse(json.slice(open, at + 1));
+        start = open;
+      }
+    } else if (char === "{" || char === "[") {
+      depth++;
+    } else if (char === "}" || char === "]" || char === ",") {
+      if (depth === 1 && name !== undefined) {
+        found.push({ name, text: json.slice(start, at) });
+        name = undefined;
+      }
+      if (char !== ",") depth--;
+    }
+  }
+  return found;
+}

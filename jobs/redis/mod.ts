@@ -1,0 +1,20 @@
+/**
+ * Jobs on Redis, in the formats of Sidekiq and Resque, so that they share
+ * queues with workers in Ruby or Go. Bring your own `ioredis`.
+ *
+ * ```ts
+ * import { Jobs } from "@maxgo/dispatch/jobs";
+ * import { SidekiqBroker } from "@maxgo/dispatch/jobs/redis";
+ * import { Redis } from "ioredis";
+ *
+ * const broker = new SidekiqBroker({ connect: () => new Redis() });
+ * const jobs = new Jobs({ broker }); // It connects when first used.
+ * await jobs.close();
+ * ```
+ *
+ * @module
+ */
+
+export { ResqueBroker } from "./resque_broker.ts";
+export { SidekiqBroker } from "./sidekiq_broker.ts";
+export type * from "./types.ts";

@@ -1,0 +1,43 @@
+import type { Broker, BrokerSession, NewJob, SessionOwner } from "../broker.ts";
+import { ResqueEngine } from "./resque_engine.ts";
+import { RedisStore } from "./store.ts";
+import type { RedisBrokerOptions } from "./types.ts";
+
+/**
+ * Keeps jobs in Redis as Resque does, and loses none to a crash.
+ *
+ * @example
+ * ```ts
+ * import { Jobs } from "@maxgo/dispatch/jobs";
+ * import { ResqueBroker } from "@maxgo/dispatch/jobs/redis";
+ * import { Redis } from "ioredis";
+ *
+ * const connect = () => new Redis("redis://127.0.0.1:6379");
+ * const jobs = new Jobs({ broker: new ResqueBroker({ connect }) });
+ * jobs.define("Greet", { run: ([name]) => console.log(`Hello, ${name}`) });
+ * await jobs.close();
+ * ```
+ */
+export class ResqueBroker implements Broker {
+  readonly #store: RedisStore;
+
+  /** Connects only when first used. The default namespace is `"resque"`. */
+  constructor(options: RedisBrokerOptions) {
+    this.#store = new RedisStore(options, ResqueEngine, "resque");
+  }
+
+  /** Stores a job in its queue, or among the delayed jobs. */
+  push(job: NewJob): Promise<void> {
+    return this.#store.push(job);
+  }
+
+  /** Begins to serve a worker, which Resque's own tools then show. */
+  open(worker: SessionOwner): BrokerSession {
+    return this.#store.open(worker);
+  }
+
+  /** Closes the connection of `push`. */
+  close(): Promise<void> {
+    return this.#store.close();
+  }
+}

@@ -1,0 +1,51 @@
+import type { Retry } from "../../mod.ts";
+import type { Broker, BrokerSession, NewJob, SessionOwner } from "../broker.ts";
+import { SidekiqEngine } from "./sidekiq_engine.ts";
+import { RedisStore } from "./store.ts";
+import type { RedisBrokerOptions } from "./types.ts";
+
+function backOff(_error: unknown, attempt: number): number {
+  const jitter = Math.floor(Math.random() * 10 * attempt);
+  return ((attempt - 1) ** 4 + 15 + jitter) * 1000;
+}
+
+/**
+ * Keeps jobs in Redis as Sidekiq 6, 7 and 8 do, and loses none to a crash.
+ *
+ * @example
+ * ```ts
+ * import { Jobs } from "@maxgo/dispatch/jobs";
+ * import { SidekiqBroker } from "@maxgo/dispatch/jobs/redis";
+ * import { Redis } from "ioredis";
+ *
+ * const connect = () => new Redis("redis://127.0.0.1:6379");
+ * const jobs = new Jobs({ broker: new SidekiqBroker({ connect }) });
+ * jobs.define("Greet", { run: ([name]) => console.log(`Hello, ${name}`) });
+ * await jobs.close();
+ * ```
+ */
+export class SidekiqBroker implements Broker {
+  /** Sidekiq's rules: 25 retries, over about 20 days. */
+  readonly retry: Retry = { times: 25, delay: backOff };
+  readonly #store: RedisStore;
+
+  /** Connects only when first used. By default there is no namespace. */
+  constructor(options: RedisBrokerOptions) {
+    this.#store = new RedisStore(options, SidekiqEngine, "");
+  }
+
+  /** Stores a job in its queue, or in the schedule. */
+  push(job: NewJob): Promise<void> {
+    return this.#store.push(job);
+  }
+
+  /** Begins to serve a worker, which Sidekiq's own tools then show. */
+  open(worker: SessionOwner): BrokerSession {
+    return this.#store.open(worker);
+  }
+
+  /** Closes the connection of `push`. */
+  close(): Promise<void> {
+    return this.#store.close();
+  }
+}

@@ -1,0 +1,239 @@
+import type { NewJob } from "../broker.ts";
+import { DEFAULT_QUEUE, isName, newId } from "../names.ts";
+import {
+  CRASHES,
+  type Engine,
+  type Failure,
+  integer,
+  type Loan,
+  MALFORMED,
+  parsePayload,
+  type Payload,
+  type Presence,
+  readArgs,
+  seconds,
+  thisProcess,
+} from "./engine.ts";
+import { members, withFields } from "./json_fields.ts";
+import { enqueue } from "./keys.ts";
+import type { Command, Source, Step } from "./script.ts";
+
+const { stringify } = JSON;
+
+const DAY = 86_400;
+/** Sidekiq's own bounds on the dead set. */
+const DEAD_DAYS = 180;
+const DEAD_JOBS = 10_000;
+/** How many seconds a worker shows in Sidekiq after its last heartbeat. */
+const PRESENCE = 60;
+
+const ACTIVE_JOB_WRAPPERS = [
+  "ActiveJob::QueueAdapters::SidekiqAdapter::JobWrapper",
+  "Sidekiq::ActiveJob::Wrapper",
+];
+
+/** The format of Sidekiq 6, 7 and 8. */
+export class SidekiqEngine implements Engine {
+  readonly prefix: string;
+  readonly front = "RIGHT";
+  readonly retryKey: string;
+
+  constructor(prefix: string) {
+    this.prefix = prefix;
+    this.retryKey = `${prefix}retry`;
+  }
+
+  signalsKey(worker: string): string {
+    return `${this.prefix}${worker}-signals`;
+  }
+
+  push({ id, name, json, queue, at, retries }: NewJob): Step[] {
+    const now = seconds(Date.now());
+    const text = `{${
+      members({
+        class: stringify(name),
+        args: json,
+        queue: stringify(queue),
+        jid: stringify(id),
+        // Never absent: Ruby would drop the job if it lacked the class.
+        retry: String(Number.isSafeInteger(retries) ? retries : true),
+        created_at: now,
+        enqueued_at: at === undefined ? now : undefined,
+      })
+    }}`;
+    const commands = at === undefined
+      ? enqueue(this, queue, text, "back")
+      : [["ZADD", `${this.prefix}schedule`, seconds(at), text]];
+    return [{ op: "run", commands }];
+  }
+
+  read(text: string): Payload {
+    const fields = parsePayload(text);
+    let name = fields.class;
+    let args = readArgs(fields.args);
+    if (ACTIVE_JOB_WRAPPERS.includes(name)) {
+      const wrapped = Object(args[0]);
+      if (isName(wrapped.job_class)) name = wrapped.job_class;
+      args = readArgs(wrapped.arguments);
+    }
+    const id = isName(fields.jid) ? fields.jid : newId();
+    return {
+      text,
+      fields,
+      id,
+      name,
+      args,
+      // The first failure sets the count to 0.
+      attempt: Math.max(1, (integer(fields.retry_count) ?? -1) + 2),
+      retries: retriesOf(fields),
+      stamp: id === fields.jid ? {} : { jid: stringify(id) },
+    };
+  }
+
+  schedules(): Source[] {
+    const now = seconds(Date.now());
+    return [this.retryKey, `${this.prefix}schedule`]
+      .map((key) => ({ kind: "zset", key, now }));
+  }
+
+  promote({ text, fields }: Payload): { queue: string; text: string } {
+    return {
+      queue: isName(fields.queue) ? fields.queue : DEFAULT_QUEUE,
+      text: withFields(text, { enqueued_at: seconds(Date.now()) }),
+    };
+  }
+
+  async retry(loan: Loan, failure: Failure, delay: number): Promise<Command[]> {
+    const text = await withFailure(loan, failure);
+    return [["ZADD", this.retryKey, seconds(Date.now() + delay), text]];
+  }
+
+  async bury(loan: Loan, failure: Failure, keep: boolean): Promise<Command[]> {
+    const { retry, dead } = loan.payload.fields;
+    if (!keep && (retry === false || dead === false)) return [];
+    const key = `${this.prefix}dead`;
+    const now = Date.now();
+    return [
+      ["ZADD", key, seconds(now), await withFailure(loan, failure)],
+      ["ZREMRANGEBYSCORE", key, "-inf", seconds(now - DEAD_DAYS * DAY * 1000)],
+      ["ZREMRANGEBYRANK", key, 0, -DEAD_JOBS - 1],
+    ];
+  }
+
+  wrap(args: string[]): Payload {
+    return this.read(withFields(
+      stringify({ class: MALFORMED, args, retry: 0 }),
+      { created_at: seconds(Date.now()) },
+    ));
+  }
+
+  count(_worker: string, failed: boolean): Command[] {
+    const today = new Date().toISOString().slice(0, 10);
+    return (failed ? ["processed", "failed"] : ["processed"]).flatMap(
+      (stat) => {
+        const key = `${this.prefix}stat:${stat}`;
+        return [
+          ["INCR", key],
+          ["INCR", `${key}:${today}`],
+          ["EXPIRE", `${key}:${today}`, 5 * 365 * DAY],
+        ];
+      },
+    );
+  }
+
+  identify(): string {
+    const { host, pid } = thisProcess();
+    return `${host}:${pid}:${newId().slice(0, 12)}`;
+  }
+
+  show({ id, owner, since, loans }: Presence): Command[] {
+    const key = this.prefix + id;
+    const { host, pid } = thisProcess();
+    const slots = Object.values(owner.dispatches)
+      .reduce((sum, { maxGo }) => sum + maxGo, 0);
+    const concurrency = Math.min(slots, 2 ** 31 - 1);
+    const info = {
+      hostname: host,
+      pid,
+      started_at: since / 1000,
+      tag: "",
+      concurrency,
+      queues: Object.keys(owner.dispatches),
+      labels: ["dispatch"],
+      identity: id,
+    };
+    const state = {
+      info: stringify(info),
+      concurrency,
+      busy: loans.length,
+      beat: seconds(Date.now()),
+      quiet: String(!owner.fetching),
+    };
+    const work = loans.map(({ queue, payload, since }) =>
+      stringify({
+        queue,
+        payload: payload.text,
+        run_at: Math.floor(since / 1000),
+      })
+    );
+    return [
+      ["SADD", `${this.prefix}processes`, id],
+      ["HSET", key, ...Object.entries(state).flat()],
+      ["EXPIRE", key, PRESENCE],
+      ...workKeys(key).flatMap((hash): Command[] => [
+        ["DEL", hash],
+        ...work.map((entry, slot) => ["HSET", hash, slot, entry]),
+        ["EXPIRE", hash, PRESENCE],
+      ]),
+    ];
+  }
+
+  hide(worker: string): Command[] {
+    const key = this.prefix + worker;
+    return [
+      ["SREM", `${this.prefix}processes`, worker],
+      ["DEL", key, ...workKeys(key), this.signalsKey(worker)],
+    ];
+  }
+}
+
+/** Sidekiq renamed the hash of a worker's jobs in 6.4.2. */
+function workKeys(key: string): string[] {
+  return [`${key}:workers`, `${key}:work`];
+}
+
+/** The retry count of a payload. `true` is none: it leaves that to the worker. */
+function retriesOf(fields: Record<string, unknown>): number | undefined {
+  const { retry, retry_for: period, failed_at: first } = fields;
+  if (retry === false) return 0;
+  if (typeof period !== "number") return integer(retry);
+  if (typeof first !== "number") return Infinity;
+  // Sidekiq 8 writes milliseconds. As seconds, they would be past the year 5000.
+  const since = first > 1e11 ? first : first * 1000;
+  return Date.now() < since + period * 1000 ? Infinity : 0;
+}
+
+async function withFailure(loan: Loan, failure: Failure): Promise<string> {
+  const { text, fields, attempt, stamp } = loan.payload;
+  const { retry_queue: retryQueue, backtrace } = fields;
+  const lines = failure.backtrace.slice(0, integer(backtrace));
+  const when = fields.failed_at == null ? "failed_at" : "retried_at";
+  return withFields(text, {
+    ...stamp,
+    queue: stringify(isName(retryQueue) ? retryQueue : loan.queue),
+    error_class: stringify(failure.kind),
+    error_message: stringify(failure.message),
+    ...backtrace ? { error_backtrace: stringify(await pack(lines)) } : {},
+    retry_count: String(attempt - 1),
+    [when]: seconds(Date.now()),
+    [CRASHES]: undefined,
+  });
+}
+
+/** A backtrace as Sidekiq stores it: JSON, then zlib, then Base64. */
+async function pack(lines: string[]): Promise<string> {
+  const packed = new Blob([stringify(lines)]).stream()
+    .pipeThrough(new CompressionStream("deflate"));
+  const bytes = new Uint8Array(await new Response(packed).arrayBuffer());
+  return btoa(String.fromCharCode(...bytes));
+}

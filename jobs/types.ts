@@ -1,0 +1,67 @@
+import type { Dispatch, Retry, Task } from "../mod.ts";
+import type { StandardSchemaV1 } from "./schema.ts";
+
+/**
+ * What a job does, and by which rules. `Input` differs from `Args` only where
+ * the schema transforms the arguments or fills in defaults.
+ */
+export interface JobDefinition<
+  Args extends unknown[],
+  Input extends unknown[] = Args,
+> {
+  /** Does the work. It may be called more than once for the same job. */
+  run: (args: Args, job: JobContext) => unknown;
+  /** Checks the arguments on enqueue and before each run. */
+  schema?: StandardSchemaV1<Input, Args> | undefined;
+  /** Where it is enqueued unless the caller says. Default: `"default"`. */
+  queue?: string | undefined;
+  /** A number is `times`. What is left out follows the broker's convention. */
+  retry?: number | Retry | undefined;
+  /** The limit for each attempt, in milliseconds. Default: none. */
+  timeout?: number | undefined;
+  /** Called in the worker once the job has succeeded. */
+  onSuccess?: ((result: unknown, args: Args) => void) | undefined;
+  /** Called in the worker once it has failed for good. Default: `console.error`. */
+  onFailure?: ((error: unknown, args: Args) => void) | undefined;
+}
+
+/** What a job is given for one attempt. `attempt` counts across processes. */
+export interface JobContext extends Task {
+  /** What `enqueue` gave: the same for every attempt. */
+  readonly jobId: string;
+  /** The name of the job. */
+  readonly name: string;
+  /** The queue that it came from. */
+  readonly queue: string;
+}
+
+/** Where and when a job runs. */
+export interface EnqueueOptions {
+  /** Default: the definition's queue, or else `"default"`. */
+  queue?: string | undefined;
+  /** How many milliseconds it waits before it joins the queue. */
+  delay?: number | undefined;
+  /** When it joins the queue. It excludes `delay`. */
+  at?: Date | undefined;
+}
+
+/** A defined job, which knows the type of its arguments. */
+export interface Job<Args extends unknown[]> {
+  /** The name that it was defined under. */
+  readonly name: string;
+  /** Stores a job in the broker, and gives its id. */
+  enqueue(args: Args, options?: EnqueueOptions): Promise<string>;
+}
+
+/** Takes jobs from some queues and runs them. */
+export interface JobWorker {
+  /** The dispatch of each queue: change its `maxGo`, or give it to a `Monitor`. */
+  readonly dispatches: Record<string, Dispatch>;
+  /** Takes no more jobs, for good. Running ones go on. */
+  quiet(): void;
+  /**
+   * Takes no more jobs, and resolves when the running ones have ended. Those
+   * that outlast `timeout` are aborted and go back to their queue.
+   */
+  close(options?: { timeout?: number | undefined }): Promise<void>;
+}
