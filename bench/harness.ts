@@ -20,7 +20,7 @@ const PEERS = {
 const BUILD = join(ROOT, ".cache", "bench");
 
 const COMMANDS = {
-  deno: [...RUNTIMES.deno, "--no-config", "--v8-flags=--expose-gc"],
+  deno: [...RUNTIMES.deno, "--v8-flags=--expose-gc"],
   bun: [...RUNTIMES.bun, "--expose-gc"],
   node: [...RUNTIMES.node, "--expose-gc"],
 };
@@ -34,6 +34,10 @@ export async function prepare(cases) {
   await Deno.writeTextFile(
     join(BUILD, "package.json"),
     JSON.stringify({ type: "module", dependencies: PEERS }),
+  );
+  await Deno.writeTextFile(
+    join(BUILD, "deno.json"),
+    JSON.stringify({ nodeModulesDir: "manual", lock: false }),
   );
   await mustRun(["npm", "install", "--ignore-scripts"], { cwd: BUILD });
   await esbuild.build({
