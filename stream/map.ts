@@ -1,0 +1,51 @@
+import { checkFunction } from "../internal/check.ts";
+import type { Task } from "../mod.ts";
+import type { Item } from "./backlog.ts";
+import { readOptions } from "./options.ts";
+import { Reader } from "./reader.ts";
+import { Stage } from "./stage.ts";
+import type { Handler, Source, StreamOptions } from "./types.ts";
+
+/** A stage whose one output for each input is the result of its task. */
+export class MapStage<In, Out> extends Stage<In, Out> {
+  readonly #handler: Handler<In, Out>;
+
+  constructor(
+    source: Source<In>,
+    handler: Handler<In, Out>,
+    options: StreamOptions<In>,
+  ) {
+    super(new Reader("source", source), readOptions(options));
+    this.#handler = checkFunction("handler", handler);
+  }
+
+  protected work(item: Item<In, Out>, task: Task): unknown {
+    const handler = this.#handler;
+    return handler(item.input, task);
+  }
+
+  protected override accept(item: Item<In, Out>, result: unknown): void {
+    this.backlog.put(item, result as Out);
+  }
+}
+
+/**
+ * Runs `handler` for each input under a limit, and yields the results. It reads
+ * the source only as fast as they are consumed. However it ends, it closes the
+ * source and cancels its tasks.
+ *
+ * @example
+ * ```ts
+ * import { map } from "@maxgo/dispatch/stream";
+ *
+ * const squares = map([1, 2, 3], (n) => n * n, { maxGo: 2 });
+ * for await (const square of squares) console.log(square); // 1, 4, 9
+ * ```
+ */
+export function map<In, Out>(
+  source: Source<In>,
+  handler: Handler<In, Out>,
+  options: StreamOptions<In>,
+): AsyncGenerator<Out> {
+  return new MapStage(source, handler, options).outlet.generator();
+}

@@ -1,0 +1,154 @@
+import {
+  checkFunction,
+  checkObject,
+  numberCheck,
+  refuse,
+} from "../internal/check.ts";
+import { ClosedError, Dispatch, type TaskPromise } from "../mod.ts";
+import { leastBusy } from "./balancers.ts";
+import { Crew } from "./crew.ts";
+import { coreCount } from "./host.ts";
+import type {
+  ThreadPoolOptions,
+  ThreadStats,
+  ThreadTaskOptions,
+  WorkerLike,
+} from "./types.ts";
+
+function checkInteger(name: string, value: number, least: number): number {
+  return numberCheck(
+    `an integer >= ${least}`,
+    (value) => Number.isInteger(value) && value >= least,
+  )(name, value);
+}
+
+/** Checks the `transfer` option, and copies it. The dispatch checks the others. */
+function readTransfer(options: ThreadTaskOptions): object[] | undefined {
+  const { transfer, retry } = checkObject("options", options);
+  if (transfer === undefined) return undefined;
+  if (!Array.isArray(transfer)) refuse("transfer", "an array", transfer);
+  const times = typeof retry === "object" ? retry?.times : retry;
+  if (transfer.length && times) {
+    refuse("retry", "0 with transfer, as one attempt uses it up", times);
+  }
+  return [...transfer];
+}
+
+function closedError(): ClosedError {
+  return new ClosedError("The pool is closed");
+}
+
+/**
+ * Runs tasks in worker threads, whose script calls {@linkcode serve}. Keys,
+ * cancelling, timeouts and retries are those of its {@linkcode Dispatch}.
+ *
+ * @example
+ * ```ts
+ * import { ThreadPool } from "@maxgo/dispatch/threads";
+ *
+ * // The script is usually a file: new URL("./worker.ts", import.meta.url).
+ * const threads = import.meta.resolve("@maxgo/dispatch/threads");
+ * const script = `(await import("${threads}")).serve((text) => text.length)`;
+ * const spawn = () =>
+ *   new Worker(URL.createObjectURL(new Blob([script])), { type: "module" });
+ *
+ * await using pool = new ThreadPool<string, number>(spawn, { size: 2 });
+ * console.log(await pool.run("four", { timeout: 30_000, retry: 1 })); // 4
+ * ```
+ */
+export class ThreadPool<In = unknown, Out = unknown>
+  implements AsyncDisposable {
+  /** Holds its tasks: for `setKey`, `cancel`, events and a `Monitor`. */
+  readonly dispatch: Dispatch;
+  readonly #crew: Crew;
+  readonly #perThread: number;
+  #closing: Promise<void> | undefined;
+
+  /** Makes a pool. It calls `spawn` for a thread when a task first needs that. */
+  constructor(spawn: () => WorkerLike, options: ThreadPoolOptions = {}) {
+    checkFunction("spawn", spawn);
+    const { size = coreCount(), perThread = 1, balancer = leastBusy(), queue } =
+      checkObject("options", options);
+    checkInteger("size", size, 0);
+    this.#perThread = checkInteger("perThread", perThread, 1);
+    checkFunction("balancer", balancer);
+    this.#crew = new Crew(() => spawn(), perThread, balancer);
+    this.dispatch = new Dispatch({ queue });
+    this.size = size;
+    // These tell of every abort, and spare each task the cost of a signal.
+    for (const event of ["cancelled", "failed", "retrying"] as const) {
+      this.dispatch.on(event, ({ id, error }) => this.#crew.abort(id, error));
+    }
+    this.dispatch.on("changed", () => this.#followClose());
+  }
+
+  /**
+   * How many threads it may have. A thread that is no longer wanted ends after
+   * its running tasks. At 0, tasks wait.
+   */
+  get size(): number {
+    return this.#crew.threads.length;
+  }
+
+  set size(size: number) {
+    this.#crew.resize(checkInteger("size", size, 0));
+    this.dispatch.maxGo = size * this.#perThread;
+  }
+
+  /**
+   * Runs the worker's handler on a copy of `input`, which is made when the task
+   * starts. If the task is refused, the promise rejects and its `id` is 0.
+   */
+  run(input: In, options?: ThreadTaskOptions): TaskPromise<Out> {
+    let transfer: object[] | undefined;
+    try {
+      if (options !== undefined) transfer = readTransfer(options);
+    } catch (error) {
+      return Object.assign(Promise.reject(error), { id: 0 });
+    }
+    return this.dispatch.run(
+      (task) => this.#crew.run(task, input, transfer) as Promise<Out>,
+      options,
+    );
+  }
+
+  /** Gives a snapshot of each thread, in order of `index`. */
+  stats(): ThreadStats[] {
+    return this.#crew.threads.map((thread) => thread.stats());
+  }
+
+  /**
+   * Replaces a thread after its running tasks, and gives it no more meanwhile.
+   * The promise resolves when the new worker serves, and rejects if it cannot.
+   */
+  async restart(index: number): Promise<void> {
+    if (checkInteger("index", index, 0) >= this.size) {
+      refuse("index", `below the size, ${this.size}`, index, RangeError);
+    }
+    if (this.dispatch.closed) throw closedError();
+    await this.#crew.restart(index);
+  }
+
+  /** Refuses new tasks, lets the accepted ones end, and then ends the threads. */
+  async close(): Promise<void> {
+    await this.dispatch.close();
+    await this.#closing;
+  }
+
+  /** Lets the pool go idle, and closes it. */
+  async [Symbol.asyncDispose](): Promise<void> {
+    await this.dispatch[Symbol.asyncDispose]();
+    await this.close();
+  }
+
+  /** The threads end with the dispatch, whoever closes that. */
+  #followClose(): void {
+    const { dispatch } = this;
+    if (!dispatch.closed) return;
+    this.#closing ??= dispatch.idle().then(() => this.#crew.close());
+    if (this.size > 0) return;
+    // With no thread to come, what has not reached one would wait for ever.
+    dispatch.clear(closedError());
+    for (const id of this.#crew.unplaced) dispatch.cancel(id, closedError());
+  }
+}
