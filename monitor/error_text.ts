@@ -21,7 +21,9 @@ function describe(error: unknown, causes: number): string {
   const { name, message, cause } = error as Partial<Error>;
   if (typeof message !== "string") {
     const text = error.toString === undefined ? "" : String(error);
-    return text && text !== "[object Object]" ? text : JSON.stringify(error);
+    return text && text !== "[object Object]"
+      ? text
+      : `${JSON.stringify(error)}`;
   }
   const text = [name, message].filter(Boolean).join(": ");
   return cause === undefined || causes === 0

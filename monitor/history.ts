@@ -33,7 +33,7 @@ export class History {
     if (this.#failures.size + this.#others.size > this.#limits.max) {
       this.#dropOldest(this.#firstToGo());
     }
-    this.expire(record.endedAt);
+    this.expire(record.endedAt!);
   }
 
   /** Lets go of the records that are too old at `now`. */
@@ -75,7 +75,7 @@ export class History {
   }
 
   #dropUntil(chain: Chain, deadline: number): void {
-    while (chain.oldest && chain.oldest.endedAt <= deadline) {
+    while (chain.oldest && chain.oldest.endedAt! <= deadline) {
       this.#dropOldest(chain);
     }
   }

@@ -13,16 +13,16 @@ export class TaskRecord {
   attempt: number;
   error: string | undefined;
 
-  // Moments of the timeline. NaN is "not known", which arithmetic passes on.
-  enqueuedAt = NaN;
-  startedAt = NaN;
-  endedAt = NaN;
+  // Moments of the timeline.
+  readonly enqueuedAt: number | undefined;
+  startedAt: number | undefined;
+  endedAt: number | undefined;
   /** When the present wait or attempt began, or else when the monitor did. */
   since: number;
   /** Whether `since` is the true beginning, and so fit for the statistics. */
-  timed = true;
-  waitTime = NaN;
-  runTime = NaN;
+  timed: boolean;
+  waitTime: number | undefined;
+  runTime: number | undefined;
   phase: "waiting" | "running" | "ended" = "waiting";
   /** Its place among the endings, many of which share a millisecond. */
   ending = 0;
@@ -31,14 +31,16 @@ export class TaskRecord {
   older: TaskRecord | undefined;
   newer: TaskRecord | undefined;
 
-  constructor(task: TaskInfo, now: number) {
+  constructor(task: TaskInfo, enqueuedAt: number | undefined, now: number) {
     this.id = task.id;
     this.group = task.group;
     this.name = task.name;
     this.state = task.state;
     this.key = task.key;
     this.attempt = task.attempt;
-    this.since = now;
+    this.enqueuedAt = enqueuedAt;
+    this.since = enqueuedAt ?? now;
+    this.timed = enqueuedAt !== undefined;
   }
 
   /** Takes over what an event tells of the task. */
@@ -74,7 +76,7 @@ export class TaskRecord {
       error: this.error,
     };
     const known = Object.entries(fields)
-      .filter(([, value]) => value !== undefined && !Number.isNaN(value));
+      .filter(([, value]) => value !== undefined);
     return Object.fromEntries(known) as unknown as TaskStatus;
   }
 }

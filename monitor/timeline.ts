@@ -3,10 +3,15 @@ import { Clock } from "../internal/clock.ts";
 /** Earlier than any real reading of `Date`, and later than any test's tick. */
 const YEAR_2001 = 1e12;
 
-/** Time that never runs backwards, and the dates that its moments stand for. */
+/**
+ * Time that never runs backwards, and the dates that its moments stand for.
+ *
+ * Moments count from 0. Small integers are stored without an allocation, which
+ * each date would need.
+ */
 export class Timeline {
-  #date = NaN;
-  #origin = 0;
+  #date = Date.now();
+  #origin = this.#date;
   #now = 0;
   readonly #clock = new Clock(() => {
     const date = Date.now();
@@ -15,13 +20,13 @@ export class Timeline {
     return (this.#date = date) - this.#origin;
   });
 
-  /** The moment now. Only differences between moments have a meaning. */
+  /** The moment now. */
   now(): number {
     return this.#now = this.#clock.now();
   }
 
   /** The date of a moment, by the wall clock as `now` last saw it. */
-  dateOf(moment: number): number {
-    return this.#date - (this.#now - moment);
+  dateOf(moment: number | undefined): number | undefined {
+    return moment === undefined ? undefined : this.#date - (this.#now - moment);
   }
 }

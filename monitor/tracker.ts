@@ -4,7 +4,8 @@ import { Durations } from "./durations.ts";
 import { Endings } from "./endings.ts";
 import { errorText } from "./error_text.ts";
 import { History, type HistoryLimits } from "./history.ts";
-import { TaskRecord } from "./task_record.ts";
+import { Records } from "./records.ts";
+import type { TaskRecord } from "./task_record.ts";
 import { Throughput } from "./throughput.ts";
 import type { Timeline } from "./timeline.ts";
 import type { Snapshot, TaskStatus } from "./types.ts";
@@ -30,13 +31,16 @@ export class Tracker {
   readonly #timeline: Timeline;
   readonly #stuckAfter: number;
   /** Every unfinished task, and those in the history. */
-  readonly #records = new Map<number, TaskRecord>();
+  readonly #records = new Records();
   /** The attempts under way, so the stuck ones come first. */
   #running = new Chain();
   readonly #history: History;
   readonly #throughput: Throughput;
   readonly #endings: Endings;
-  #unsubscribes: (() => void)[];
+  readonly #unsubscribes: (() => void)[];
+  /** A task with a higher id has not ended, which saves asking the dispatch. */
+  #highestEnded = 0;
+  #detached = false;
 
   constructor(dispatch: Dispatch, settings: TrackerSettings) {
     const now = settings.timeline.now();
@@ -50,7 +54,7 @@ export class Tracker {
     this.#throughput = new Throughput(now);
     this.#endings = new Endings(dispatch);
     for (const task of dispatch.tasks()) {
-      const record = this.#recordOf(task, now);
+      const record = this.#records.update(task, now);
       if (isUnderWay(task.state)) this.#beginAttempt(record, now);
       record.timed = false;
     }
@@ -71,13 +75,14 @@ export class Tracker {
     const live = this.dispatch.get(id);
     return live
       ? this.#statusOf(live, now)
-      : this.#records.get(id)?.status(this.#timeline, now);
+      : this.#records.find(id)?.status(this.#timeline, now);
   }
 
   done(id: number): Promise<TaskStatus | undefined> | TaskStatus | undefined {
-    if (this.#unsubscribes.length === 0) return undefined;
-    const status = this.status(id);
-    return status && !isFinal(status.state) ? this.#endings.wait(id) : status;
+    if (this.#detached) return undefined;
+    // A listener ahead of ours may ask of a task whose ending we are yet to hear.
+    const pending = this.#records.isUnfinished(id) || this.dispatch.get(id);
+    return pending ? this.#endings.wait(id) : this.status(id);
   }
 
   tasks(state: TaskState | undefined, limit: number): TaskStatus[] {
@@ -116,7 +121,7 @@ export class Tracker {
   /** Stops listening, and lets go of every task and every caller of `done`. */
   detach(): void {
     for (const unsubscribe of this.#unsubscribes) unsubscribe();
-    this.#unsubscribes = [];
+    this.#detached = true;
     this.#endings.dismiss();
     this.#history.clear();
     this.#records.clear();
@@ -131,9 +136,7 @@ export class Tracker {
   }
 
   #statusOf(live: TaskInfo, now: number): TaskStatus {
-    // A listener that is ahead of ours may ask before there is a record.
-    const record = this.#records.get(live.id);
-    return record?.status(this.#timeline, now, live) ?? live as TaskStatus;
+    return this.#records.view(live, now).status(this.#timeline, now, live);
   }
 
   *#list(state: TaskState | undefined, now: number): Iterable<TaskStatus> {
@@ -162,47 +165,49 @@ export class Tracker {
     const { running, suspended } = this.dispatch.stats();
     if (running + suspended <= this.#running.size) return;
     for (const task of this.dispatch.tasks()) {
-      if (this.#records.get(task.id)?.phase !== "running") yield task;
+      if (this.#records.find(task.id)?.phase !== "running") yield task;
     }
   }
 
-  // Events
+  // Events. A listener ahead of ours may have ended the task, or the monitor, so
+  // each first makes sure that its event is not stale.
 
   #enqueued(task: TaskInfo): void {
-    if (this.#isStale(task)) return;
-    const now = this.#timeline.now();
-    this.#recordOf(task, now).enqueuedAt = now;
+    if (task.id <= this.#highestEnded && !this.dispatch.get(task.id)) return;
+    if (this.#detached) return;
+    this.#records.accept(task.id, this.#timeline.now());
   }
 
   #started(task: TaskInfo): void {
-    if (this.#isStale(task)) return;
+    if (!this.#records.isUnfinished(task.id)) return;
     const now = this.#timeline.now();
-    const record = this.#recordOf(task, now);
+    const record = this.#records.update(task, now);
     this.#endPhase(record, now);
-    if (record.timed) this.waitTimes.add(record.waitTime);
+    if (record.timed) this.waitTimes.add(record.waitTime!);
     this.#beginAttempt(record, now);
     record.startedAt = now;
   }
 
   #retrying(task: TaskInfo): void {
-    if (this.#isStale(task)) return;
+    if (!this.#records.isUnfinished(task.id)) return;
     const now = this.#timeline.now();
-    const record = this.#recordOf(task, now);
+    const record = this.#records.update(task, now);
     this.#endPhase(record, now);
     record.error = errorText(task.error);
     record.begin("waiting", now);
   }
 
   #ended(task: TaskInfo): void {
-    if (this.#unsubscribes.length === 0) return;
+    if (this.#detached) return;
     const now = this.#timeline.now();
-    const record = this.#recordOf(task, now);
+    const record = this.#records.update(task, now);
     this.#endPhase(record, now);
     record.error = task.state === "succeeded"
       ? undefined
       : errorText(task.error);
     record.phase = "ended";
     record.endedAt = now;
+    this.#highestEnded = Math.max(this.#highestEnded, task.id);
     if (task.state !== "cancelled") this.#throughput.add(now);
     if (this.#endings.has(task.id)) {
       this.#endings.announce(record.status(this.#timeline, now));
@@ -210,18 +215,6 @@ export class Tracker {
     this.#history.add(record);
     if (this.afterEnding.size === 0) return;
     for (const listener of this.afterEnding) listener(now);
-  }
-
-  /** A listener ahead of ours may have ended the task, or the monitor. */
-  #isStale(task: TaskInfo): boolean {
-    return this.#unsubscribes.length === 0 || !this.dispatch.get(task.id);
-  }
-
-  #recordOf(task: TaskInfo, now: number): TaskRecord {
-    let record = this.#records.get(task.id);
-    if (record) record.update(task);
-    else this.#records.set(task.id, record = new TaskRecord(task, now));
-    return record;
   }
 
   #beginAttempt(record: TaskRecord, now: number): void {

@@ -1,0 +1,83 @@
+import { join } from "node:path";
+import {
+  assertEquals,
+  assertLess,
+  assertMatch,
+  assertNotMatch,
+  assertObjectMatch,
+} from "@std/assert";
+import { describe, it } from "@std/testing/bdd";
+import { bundle, tempFolder } from "../../support/commands.ts";
+import { serveWorker, WORKERD_BUILDS } from "../../support/workerd.ts";
+import { until } from "./until.ts";
+
+async function withWorker(build, test) {
+  await using folder = await tempFolder();
+  const main = await bundle(
+    join(import.meta.dirname, "programs/worker.ts"),
+    join(folder.path, "worker.js"),
+  );
+  await using worker = await serveWorker(main, { build });
+  await test(async (path, method, body) => {
+    const response = await fetch(worker.url + path, {
+      method,
+      body,
+      headers: { authorization: "Bearer s3cret" },
+      signal: AbortSignal.timeout(60_000),
+    });
+    const text = await response.text();
+    assertEquals(response.status, 200, text + worker.log());
+    return text.startsWith("<") ? text : JSON.parse(text);
+  });
+  assertNotMatch(worker.log(), /hung|uncaught/i);
+}
+
+const CRAWL = "/admin/dispatches/crawl";
+
+for (const [name, build] of Object.entries(WORKERD_BUILDS)) {
+  describe(`Monitor at module scope in the ${name} workerd`, () => {
+    it("lets requests await the task of another, which a third sets off", () =>
+      withWorker(build, async (ask) => {
+        const ran = ask("/run");
+        await until(async () => (await ask(CRAWL)).length === 1);
+        const waits = ["a", "b", "c"].map((body) => ask("/done", "POST", body));
+        const many = ask("/doneMany");
+        await until(async () => await ask("/waiters") === 4);
+        await ask(CRAWL, "PATCH", '{"maxGo":1}');
+        assertEquals([await ran, await many], ["ran", 12_000]);
+        assertEquals(
+          (await Promise.all(waits)).map(({ state, body }) => [state, body]),
+          [["succeeded", "a"], ["succeeded", "b"], ["succeeded", "c"]],
+        );
+        assertMatch((await ask("/lines"))[0], /^crawl: .* succeeded 1,/);
+      }));
+
+    it("ends a wait for a task whose request has ended", () =>
+      withWorker(build, async (ask) => {
+        await ask("/leave");
+        assertObjectMatch(await ask("/done", "POST", ""), {
+          state: "cancelled",
+          error: "AbortError: The task's request has ended",
+        });
+      }));
+
+    it("serves the dashboard, stops, and dates a task of module scope", () =>
+      withWorker(build, async (ask) => {
+        assertMatch(await ask("/admin"), /<title>Dispatch monitor/);
+        const { enqueuedAt, waitTime } = await ask(
+          "/admin/dispatches/early/tasks/1",
+        );
+        assertLess(Math.abs(Date.now() - enqueuedAt), 3_600_000);
+        assertLess(waitTime, 3_600_000);
+        const ran = ask("/run");
+        await until(async () => (await ask(CRAWL)).length === 1);
+        await ask(CRAWL, "PATCH", '{"maxGo":1}');
+        assertEquals(
+          (await ask(CRAWL, "PATCH", '{"started":false}')).started,
+          false,
+        );
+        await ask(CRAWL, "PATCH", '{"started":true}');
+        assertEquals(await ran, "ran");
+      }));
+  });
+}
