@@ -114,15 +114,18 @@ export class Crawl {
   }
 
   async #visit(page: Page, signal: AbortSignal): Promise<void> {
+    const { origin, host } = new URL(page.url);
     page.status = undefined;
     this.#set(page, "running");
     const response = await request(page.url, signal);
     page.status = response.status;
-    this.#pause(new URL(page.url).host, retryAfter(response), "Retry-After");
+    this.#pause(host, retryAfter(response), "Retry-After");
 
     const mayBeRobots = page.depth === Infinity;
     const content = await read(response, mayBeRobots);
     signal.throwIfAborted();
+    // A site that has moved whole needs no word about its robots.txt.
+    if (response.ok) this.#note(this.#origins.get(origin)?.notes.pop());
     if (content.truncated) this.#note(`${page.url} is huge: read in part`);
     if (mayBeRobots) page.text = content.text;
     page.title = content.title ?? "";
@@ -140,7 +143,6 @@ export class Crawl {
 
   #obey({ origin, host }: URL, robots: Robots): void {
     this.#origins.set(origin, robots);
-    if (robots.note) this.#note(robots.note);
     // The http and the https origin of a host share its rate.
     const interval = Math.max(
       ...[...this.#origins]
@@ -203,8 +205,8 @@ export class Crawl {
     this.#options.onPage?.(page);
   }
 
-  #note(note: string): void {
-    this.#options.onNote?.(note);
+  #note(note: string | undefined): void {
+    if (note) this.#options.onNote?.(note);
   }
 }
 

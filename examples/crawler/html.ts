@@ -11,7 +11,8 @@ const OTHER_SCHEME = /^\s*(?!https?:)[a-z][a-z\d+.-]*:/i;
  */
 class FlatParser extends Parser {
   protected override isVoidElement(name: string): boolean {
-    return name !== "title" && name !== "svg" && name !== "math";
+    if (name === "title") return this.isInForeignContext();
+    return name !== "svg" && name !== "math";
   }
 }
 

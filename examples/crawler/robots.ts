@@ -20,8 +20,8 @@ export interface Robots {
   delay: number;
   /** Why the rules are unknown, in which case nothing may be requested. */
   failure?: string | undefined;
-  /** What the user should be told. */
-  note?: string | undefined;
+  /** What the user is yet to be told. */
+  notes: string[];
 }
 
 /** Reads the rules from the page of a robots.txt whose requests have ended. */
@@ -32,10 +32,11 @@ export function readRobots(page: Page): Robots {
   const robots: Robots = {
     allows: (url) => rules.isAllowed(unescapePlain(url), USER_AGENT) !== false,
     delay: Math.max(0, rules.getCrawlDelay(USER_AGENT) ?? 0) * 1000,
+    notes: [],
   };
   if (!end || end.state === "outside") {
     const where = end ? "out of the given origins" : "without end";
-    robots.note = `${page.url} redirects ${where}, so it counts as missing`;
+    robots.notes.push(`${page.url} redirects ${where}: it counts as missing`);
   } else if (end.state === "unchecked" || end.state === "broken") {
     const { state, status = 0, reason } = end;
     const missing = status >= 300 && !isPassing(status);

@@ -1,0 +1,354 @@
+import { assertEquals, assertLess, assertMatch } from "@std/assert";
+import { describe, it } from "@std/testing/bdd";
+import { deferred, never } from "../../support/helpers.ts";
+import {
+  after,
+  crawl,
+  links,
+  makeCrawl,
+  reasons,
+  redirect,
+  serve,
+  status,
+  typed,
+} from "./support.ts";
+
+/** Crawls a start page, and gives the other paths that were requested. */
+async function followed(body, type = "text/html") {
+  await using site = serve({ "/": typed(type, body), "*": links() });
+  await crawl(site, { maxGo: 1 });
+  return site.paths.slice(1);
+}
+
+const latin1 = (text) => Uint8Array.from(text, (c) => c.charCodeAt(0));
+
+describe("Crawl", () => {
+  it("requests each URL once, however it is linked", async () => {
+    await using site = serve({
+      "/": links("/a", "a", "./a#top", "/b/../a", "#", "", "/r", "/a?q"),
+      "/r": redirect("/a#end"),
+      "/robots.txt": typed("text/plain", ""),
+      "*": (request) =>
+        links("/", "/robots.txt", request.url.replace("//", "//me:pw@"))(),
+    });
+    const { checked } = await crawl([site, site]);
+    assertEquals(
+      site.log.map(({ path }) => path).sort(),
+      ["/", "/a", "/a?q", "/r", "/robots.txt"],
+    );
+    assertEquals(checked, 5);
+  });
+
+  it("lists each broken link with the pages that hold it", async () => {
+    await using site = serve({
+      "/": links("/a", "/gone", "/moved", "http://[oops", "tel://[1"),
+      "/a": links("/gone#x"),
+      "/moved": redirect("/nowhere", 301),
+      "/gone": status(410),
+    });
+    const { broken } = await crawl(site);
+    const { url } = site;
+    assertEquals(broken, [
+      {
+        url: `${url}gone`,
+        reason: "410 Gone",
+        status: 410,
+        redirectsTo: null,
+        foundOn: [url, `${url}a`],
+      },
+      {
+        url: `${url}moved`,
+        reason: "404 Not Found",
+        status: 404,
+        redirectsTo: `${url}nowhere`,
+        foundOn: [url],
+      },
+      {
+        url: "http://[oops",
+        reason: "Not a valid URL",
+        status: null,
+        redirectsTo: null,
+        foundOn: [url],
+      },
+    ]);
+  });
+
+  it("goes to any depth, shallow pages first", async () => {
+    await using site = serve({
+      "/": links("/1a", "/1b", "/1c"),
+      "/1a": links("/2a"),
+      "/1c": redirect("/1d"),
+      "/1d": links("/2b"),
+      "/2a": links("/3"),
+      "/2b": links(),
+      "/1b": links(),
+      "*": ({ url }) => {
+        const depth = Number(url.split("/").at(-1));
+        return links(depth < 40 ? depth + 1 : "/")();
+      },
+    });
+    await crawl(site, { maxGo: 1 });
+    assertEquals(
+      site.paths.slice(0, 8),
+      ["/", "/1a", "/1b", "/1c", "/1d", "/2a", "/2b", "/3"],
+    );
+    assertEquals(site.paths.at(-1), "/40");
+  });
+
+  it("counts depth by the shortest way, also one that shows late", async () => {
+    const deepSeen = deferred();
+    await using site = serve({
+      "/": links("/slow", "/a"),
+      "/a": links("/b"),
+      "/b": links("/c"),
+      "/c": links("/d"),
+      "/d": links("/e"),
+      "/slow": after(deepSeen.promise, links("/c")),
+    });
+    const onPage = ({ url, state }) =>
+      url.endsWith("/c") && state === "ok" && deepSeen.resolve();
+    const { skipped } = await crawl(site, { depth: 3, onPage });
+    assertEquals(site.paths.sort(), ["/", "/a", "/b", "/c", "/d", "/slow"]);
+    assertEquals(skipped.tooDeep, 1);
+  });
+
+  it("promote() has a waiting page requested next", async () => {
+    const release = deferred();
+    await using site = serve({
+      "/": links("/a", "/b", "/c", "/d"),
+      "/a": after(release.promise, links()),
+      "*": links(),
+    });
+    const crawl = makeCrawl(site, { maxGo: 1 });
+    const running = crawl.run();
+    await site.requested("/a");
+    const moved = ["a", "c", "d"]
+      .map((path) => crawl.promote(crawl.pages.get(site.url + path)));
+    release.resolve();
+    await running;
+    assertEquals(moved, [false, true, true]);
+    assertEquals(site.paths, ["/", "/a", "/d", "/c", "/b"]);
+  });
+});
+
+describe("Crawl and origins:", () => {
+  it("requests nothing of another, by link, redirect or <base>", async () => {
+    await using other = serve({ "*": links() });
+    await using site = serve({
+      "/": links(other.url, other.url.slice(5) + "x", "/out", "/via", "/based"),
+      "/out": redirect(`${other.url}direct`),
+      "/via": redirect("/on", 307),
+      "/on": redirect(`${other.url}second`, 308),
+      "/based": typed("text/html", `<base href="${other.url}"><a href="y">`),
+    });
+    const { broken, skipped } = await crawl(site);
+    assertEquals([other.log, broken, skipped.outside], [[], [], 5]);
+  });
+
+  it("takes another scheme on the same port for another origin", async () => {
+    await using site = serve();
+    site.routes["/"] = links(
+      site.url.replace("http", "https"),
+      `blob:${site.url}x`,
+      "mailto:a@example.com",
+      "javascript:void(0)",
+    );
+    const { broken, skipped } = await crawl(site);
+    assertEquals([site.paths, broken, skipped.outside], [["/"], [], 4]);
+  });
+
+  it("follows links and redirects between those it was given", async () => {
+    await using other = serve({ "*": links() });
+    await using site = serve({
+      "/": links(`${other.url}linked`, "/over"),
+      "/over": redirect(`${other.url}moved`),
+    });
+    await crawl([site, other]);
+    assertEquals(other.paths.sort(), ["/", "/linked", "/moved"]);
+  });
+});
+
+describe("Crawl and redirects:", () => {
+  it("resolves a page's links against where it ended up", async () => {
+    await using site = serve({
+      "/": redirect("/docs", 303),
+      "/docs": redirect("docs/"),
+      "/docs/": links("intro"),
+    });
+    await crawl(site, { depth: 1 });
+    assertEquals(site.paths, ["/", "/docs", "/docs/", "/docs/intro"]);
+  });
+
+  it("reports a loop, and goes round it once", async () => {
+    await using site = serve({
+      "/": links("/self", "/ping"),
+      "/self": redirect("/self"),
+      "/ping": redirect("/pong"),
+      "/pong": redirect("/ping"),
+    });
+    assertEquals(reasons(await crawl(site), site), {
+      "/ping": "Too many redirects",
+      "/self": "Too many redirects",
+    });
+    assertEquals(site.paths.sort(), ["/", "/ping", "/pong", "/self"]);
+  });
+
+  it("follows 20 in a row, and gives up on an endless row", async () => {
+    await using site = serve({
+      "/": links("/long/0", "/endless/0"),
+      "/long/20": links(),
+      "*": ({ url }) => redirect(`${Number(url.split("/").at(-1)) + 1}`)(),
+    });
+    assertEquals(reasons(await crawl(site), site), {
+      "/endless/0": "Too many redirects",
+    });
+    assertEquals(site.paths.length, 1 + 21 + 21);
+  });
+
+  it("reports a Location that is missing or invalid", async () => {
+    await using site = serve({
+      "/": links("/none", "/bad"),
+      "/none": status(302),
+      "/bad": redirect("http://[oops"),
+    });
+    assertEquals(reasons(await crawl(site), site), {
+      "/bad": "302 with no valid Location",
+      "/none": "302 with no valid Location",
+    });
+  });
+
+  it("keeps the bytes of a Location in UTF-8", async () => {
+    await using site = serve({ "/": redirect("/caf\xc3\xa9"), "*": links() });
+    await crawl(site);
+    assertEquals(site.paths, ["/", "/caf%C3%A9"]);
+  });
+});
+
+describe("Crawl and HTML:", () => {
+  const CAFE = ["/caf%C3%A9"];
+  const CASES = {
+    "follows <a href> however it is written": [
+      ["/a", "/b", "/c", "/d"],
+      `<A HREF=/a><a title="x > y"\nhref='/b'><a href=" /c\n"><a name=x><p><a href="/d"/>`,
+    ],
+    "follows nothing else": [
+      [],
+      `<!-- <a href=/a> --><script>"<a href=/b>"</script><img src=/c>
+      <textarea><a href=/d></textarea><link href=/e><title><a href=/f></title>`,
+    ],
+    "decodes entities": [
+      ["/?a=1&b=2", "/caf%C3%A9", "/x/y", "/?a&copy=1"],
+      `<a href="?a=1&amp;b=2"><a href="caf&eacute;"><a href="x&#x2F;y"><a href="?a&copy=1">`,
+    ],
+    "applies the first <base> to every link": [
+      ["/one/a", "/one/b"],
+      `<a href=a><base target=_top><base href="one/"><base href=/two/><a href=b>`,
+    ],
+    "ignores a <base> that can be none": [
+      ["/a"],
+      `<base href="javascript:;"><a href=a>`,
+    ],
+    "reads on after inline SVG": [
+      ["/a", "/b"],
+      `<svg><title/><style/><a href=/a></a></svg><script>"<a href=/x>"</script><a href=/b>`,
+    ],
+    "reads XHTML": [
+      ["/a"],
+      `<script src="x"/><a href="/a"/>`,
+      "application/xhtml+xml",
+    ],
+    "reads a body that has no type": [["/a"], latin1("<a href=/a>"), ""],
+    "takes the charset from the header before a <meta>": [
+      CAFE,
+      latin1("<meta charset=koi8-r><a href=caf\xe9>"),
+      'Text/HTML; Charset="ISO-8859-1"',
+    ],
+    "takes the charset from <meta charset>": [
+      ["/%D0%B4"],
+      latin1("<meta charset=windows-1251><a href=\xe4>"),
+    ],
+    "takes the charset from <meta http-equiv>": [
+      ["/%E3%81%82"],
+      latin1(
+        `<meta http-equiv=Content-Type content="text/html; charset=Shift_JIS"><a href=\x82\xa0>`,
+      ),
+    ],
+    "takes a byte-order mark before the header": [
+      CAFE,
+      Uint16Array.from("\ufeff<a href=café>", (c) => c.charCodeAt(0)),
+      "text/html; charset=utf-8",
+    ],
+    "falls back on UTF-8": [
+      CAFE,
+      "<a href=café>",
+      "text/html; charset=nonsense",
+    ],
+    "falls back on Windows-1252 for what is not UTF-8": [
+      CAFE,
+      latin1("<a href=caf\xe9>"),
+    ],
+    "copes with half a million unclosed tags": [
+      ["/a"],
+      "<b>".repeat(500_000) + "<a href=/a>",
+    ],
+    "looks for no links in what is not HTML": [[], "<a href=/a>", "text/plain"],
+  };
+  for (const [name, [paths, body, type]] of Object.entries(CASES)) {
+    it(name, async () => assertEquals(await followed(body, type), paths));
+  }
+});
+
+describe("Crawl and large bodies:", () => {
+  /** A route whose body never ends. It counts what was taken of it. */
+  function endless(type, head, chunk) {
+    const route = () =>
+      typed(
+        type,
+        new ReadableStream({
+          start: (controller) => controller.enqueue(latin1(head)),
+          pull(controller) {
+            if (!chunk) return never();
+            route.sent += chunk.length;
+            controller.enqueue(chunk);
+          },
+        }),
+      )();
+    return Object.assign(route, { sent: 0 });
+  }
+  const FILLER = latin1("<p>text</p>".repeat(6000));
+
+  it("finds a link at the end of 10 MB", async () => {
+    assertEquals(await followed(`${"x".repeat(1e7)}<a href=/a>`), ["/a"]);
+  });
+
+  it("reads the beginning of an endless page, and says so", async () => {
+    const route = endless("text/html", "<a href=/a>", FILLER);
+    await using site = serve({ "/": route, "/a": links() });
+    const { broken, notes } = await crawl(site, { timeout: 60_000 });
+    assertEquals([site.paths, broken], [["/", "/a"], []]);
+    assertMatch(notes[0], /is huge/);
+    assertLess(route.sent, 64e6);
+  });
+
+  it("waits for no body that is not HTML", async () => {
+    await using site = serve({
+      "/": links("/video"),
+      "/video": endless("video/mp4", "head"),
+    });
+    const { checked, broken } = await crawl(site);
+    assertEquals([checked, broken], [2, []]);
+  });
+
+  it("times out on an answer or a page that stalls, and retries once", async () => {
+    await using site = serve({
+      "/": links("/head", "/body"),
+      "/head": never,
+      "/body": endless("text/html", "<p>"),
+    });
+    assertEquals(reasons(await crawl(site, { timeout: 1500 }), site), {
+      "/body": "Timed out",
+      "/head": "Timed out",
+    });
+    assertEquals(site.times("/head").length, 2);
+  });
+});
