@@ -162,8 +162,10 @@ export class Tracker {
       if (task) yield task;
     }
     // A task takes its slot a moment before it is told to have started.
-    const { running, suspended } = this.dispatch.stats();
-    if (running + suspended <= this.#running.size) return;
+    const { enqueued, succeeded, failed, cancelled, length } = this.dispatch
+      .stats();
+    const underWay = enqueued - succeeded - failed - cancelled - length;
+    if (underWay <= this.#running.size) return;
     for (const task of this.dispatch.tasks()) {
       if (this.#records.find(task.id)?.phase !== "running") yield task;
     }

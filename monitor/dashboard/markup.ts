@@ -30,7 +30,7 @@ export const BODY = `
 <dialog id="confirm" aria-labelledby="confirm-title">
   <h2 id="confirm-title"></h2>
   <p id="confirm-name"></p>
-  <button id="confirm-no" autofocus>Keep it</button>
+  <button id="confirm-no">Keep it</button>
   <button id="confirm-yes" class="danger">Cancel the task</button>
 </dialog>
 

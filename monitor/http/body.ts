@@ -16,7 +16,10 @@ export async function readFields(
   try {
     body = JSON.parse(text);
   } catch (error) {
-    throw new Refusal(400, `body must be JSON: ${(error as Error).message}`);
+    throw new Refusal(
+      400,
+      `body must be JSON in UTF-8: ${(error as Error).message}`,
+    );
   }
   if (typeof body !== "object" || body === null || Array.isArray(body)) {
     checked(() => refuse("body", "a JSON object", body));
@@ -49,9 +52,8 @@ async function readText(request: Request): Promise<string> {
   if (Number(request.headers.get("content-length")) > MAX_BYTES) {
     throw tooLarge();
   }
-  if (!request.body) return "";
-  // A body may come with no length, and have no end.
-  const reader = request.body.getReader();
+  // A body may come with no length, and have no end. Firefox has no `body`.
+  const reader = (request.body ?? (await request.blob()).stream()).getReader();
   const decoder = new TextDecoder();
   let text = "";
   for (let bytes = 0;;) {

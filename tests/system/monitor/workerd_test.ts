@@ -61,6 +61,22 @@ for (const [name, build] of Object.entries(WORKERD_BUILDS)) {
         });
       }));
 
+    it("does so too after an earlier caller has come and gone", () =>
+      withWorker(build, async (ask) => {
+        const ran = ask("/run");
+        await until(async () => (await ask(CRAWL)).length === 1);
+        const first = ask("/done", "POST", "");
+        await until(async () => await ask("/waiters") === 1);
+        // Its delay keeps the dispatch from going idle when the first has ended.
+        const id = await ask("/leave");
+        await ask(CRAWL, "PATCH", '{"maxGo":1}');
+        assertEquals([await ran, (await first).state], ["ran", "succeeded"]);
+        assertEquals(
+          (await ask(`/done?id=${id}`, "POST", "")).state,
+          "cancelled",
+        );
+      }));
+
     it("serves the dashboard, stops, and dates a task of module scope", () =>
       withWorker(build, async (ask) => {
         assertMatch(await ask("/admin"), /<title>Dispatch monitor/);

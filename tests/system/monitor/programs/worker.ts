@@ -19,9 +19,10 @@ const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 const routes = {
   run: () => crawl.run(() => sleep(300).then(() => "ran")),
   // The request ends at once, and takes its task with it.
-  leave: () => crawl.enqueue(() => {}),
+  leave: () => crawl.enqueue(() => {}, { delay: 1e7 }),
   async done(request) {
-    const done = monitor.done("crawl", 1);
+    const id = Number(new URL(request.url).searchParams.get("id") ?? 1);
+    const done = monitor.done("crawl", id);
     waiters++;
     const status = await done;
     // Only in its own request can it read the body.
