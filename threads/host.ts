@@ -82,15 +82,10 @@ export function linkTo(
     typeof worker.postMessage !== "function" ||
     !(endpoint.on ?? endpoint.addEventListener)
   ) refuse("The result of spawn()", "a Worker", worker);
-  let exited = false;
-  const exit = (detail: string) => {
-    exited = true;
-    died(detail);
-  };
   listen(endpoint, receiver);
   if (endpoint.on) {
     endpoint.on("error", (error) => died(describe(error), error));
-    endpoint.on("exit", (code) => exit(`it exited with code ${code}`));
+    endpoint.on("exit", (code) => died(`it exited with code ${code}`));
   } else {
     endpoint.addEventListener!("error", (event) => {
       // Left alone, it would become an uncaught error of this thread.
@@ -98,11 +93,11 @@ export function linkTo(
       died(event.message || "its script could not be loaded", event.error);
     });
     // Only Bun has this event.
-    endpoint.addEventListener!("close", () => exit("it exited"));
+    endpoint.addEventListener!("close", () => died("it exited"));
   }
   return {
     send: (order, transfer = []) => endpoint.postMessage(order, transfer),
-    terminate: async () => exited || await worker.terminate(),
+    terminate: async () => await worker.terminate(),
   };
 }
 

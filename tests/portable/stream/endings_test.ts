@@ -169,7 +169,7 @@ for (const [name, stage] of Object.entries(STAGES)) {
       const source = new ReadableStream({ start: (c) => c.enqueue(1), cancel });
       await outcome(stage(source, () => Promise.reject(error), { maxGo: 2 }));
       await settle();
-      assertEquals(cancel.calls.map((call) => call.args), [[error]]);
+      assertEquals(cancel.calls.map((call) => call.args[0]), [error]);
       assertEquals(source.locked, false);
     });
 

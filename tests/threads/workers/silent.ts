@@ -1,0 +1,2 @@
+// Stays alive, and never serves.
+setInterval(() => {}, 1000);
