@@ -1,4 +1,5 @@
 import {
+  type Check,
   checkCount,
   checkDelay,
   checkObject,
@@ -21,7 +22,8 @@ import { schemaError } from "./schema.ts";
 import type { EnqueueOptions, Job, JobDefinition, JobWorker } from "./types.ts";
 import { Worker } from "./worker.ts";
 
-const checkLease = numberCheck(
+/** Accepts the `lease` of a worker. */
+export const checkLease: Check<number> = numberCheck(
   "a number from 1 to 2147483647",
   (value) => value >= 1 && value < 2 ** 31,
 );

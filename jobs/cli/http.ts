@@ -1,0 +1,109 @@
+import { createHash, timingSafeEqual } from "node:crypto";
+import { createServer, type IncomingMessage } from "node:http";
+import type { Monitor } from "../../monitor/mod.ts";
+import { MAX_BYTES } from "../arguments.ts";
+import type { Address } from "./config.ts";
+import { type Intake, Refusal } from "./intake.ts";
+import { type Listener, listening } from "./listen.ts";
+import { messageOf } from "./log.ts";
+
+/** The largest arguments, and room for the rest of a message. */
+const MAX_BODY = MAX_BYTES + 4096;
+
+/** What the HTTP server serves. */
+export interface Site {
+  readonly intake: Intake;
+  readonly token: string | undefined;
+  /** It comes after the sockets, so that a taken port starts no job. */
+  monitor: Monitor | undefined;
+}
+
+/** Serves `POST /jobs`, and leaves every other path to the monitor. */
+export async function listenHttp(at: Address, site: Site): Promise<Listener> {
+  const server = createServer(async (incoming, outgoing) => {
+    const response = await answer(incoming, site).catch(toResponse);
+    const body = new Uint8Array(await response.arrayBuffer());
+    outgoing.writeHead(response.status, Object.fromEntries(response.headers));
+    outgoing.end(body);
+  });
+  const bound = listening("http", server, at);
+  server.listen(at.port, at.host);
+  return {
+    address: await bound,
+    close() {
+      server.close();
+      server.closeAllConnections();
+    },
+  };
+}
+
+async function answer(
+  incoming: IncomingMessage,
+  site: Site,
+): Promise<Response> {
+  const { method = "GET", headers: { authorization } } = incoming;
+  const url = new URL(`http://localhost${incoming.url}`);
+  if (/^\/jobs\/?$/.test(url.pathname)) return await postJob(incoming, site);
+  if (!site.monitor) throw new Refusal(503, "The worker is starting");
+  const body = await readBody(incoming);
+  if (!body) throw new Refusal(413, `body must be at most ${MAX_BODY} bytes`);
+  const response = await site.monitor.fetch(
+    new Request(url, {
+      method,
+      headers: authorization ? { authorization } : {},
+      body: method === "GET" || method === "HEAD" ? null : body,
+    }),
+  );
+  return url.pathname === "/metrics" && response.ok && method === "GET"
+    ? new Response(await response.text() + site.intake.metrics(), response)
+    : response;
+}
+
+async function postJob(
+  incoming: IncomingMessage,
+  { intake, token }: Site,
+): Promise<Response> {
+  if (incoming.method !== "POST") throw new Refusal(405, "method must be POST");
+  if (token === undefined) {
+    throw intake.refuse("http", 403, "POST /jobs is off, as no token is set");
+  }
+  const guess = /^Bearer +(\S+)$/i.exec(incoming.headers.authorization ?? "");
+  if (!guess || !timingSafeEqual(digest(guess[1]!), digest(token))) {
+    throw intake.refuse("http", 401, "the bearer token is missing or wrong");
+  }
+  const body = await readBody(incoming);
+  if (!body) {
+    throw intake.refuse("http", 413, `the message is over ${MAX_BODY} bytes`);
+  }
+  return Response.json({ id: await intake.accept("http", body) }, {
+    status: 202,
+  });
+}
+
+/** Digests have one length, which the comparison needs. */
+function digest(text: string): Uint8Array {
+  return createHash("sha256").update(text).digest();
+}
+
+/** Gives nothing if it is too large. It reads on, so that the sender hears why. */
+async function readBody(
+  incoming: IncomingMessage,
+): Promise<Uint8Array<ArrayBuffer> | undefined> {
+  const chunks: Uint8Array<ArrayBuffer>[] = [];
+  let size = 0;
+  for await (const chunk of incoming) {
+    size += chunk.length;
+    if (size <= MAX_BODY) chunks.push(chunk);
+  }
+  if (size > MAX_BODY) return undefined;
+  return new Uint8Array(await new Blob(chunks).arrayBuffer());
+}
+
+function toResponse(error: unknown): Response {
+  // Anything else is a request that broke off, or that no Request can stand for.
+  const status = error instanceof Refusal ? error.status : 400;
+  const headers = new Headers();
+  if (status === 401) headers.set("www-authenticate", "Bearer");
+  if (status === 405) headers.set("allow", "POST");
+  return Response.json({ error: messageOf(error) }, { status, headers });
+}
