@@ -3,7 +3,7 @@ import { Monitor } from "@maxgo/dispatch/monitor";
 import { assert, assertEquals, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { FakeTime } from "@std/testing/time";
-import { advance, range, settle } from "../../support/helpers.ts";
+import { advance, range, settle, watch } from "../../support/helpers.ts";
 import { throwing, watched } from "./watched.ts";
 
 describe("Monitor history", () => {
@@ -55,6 +55,9 @@ describe("Monitor history", () => {
           [undefined, undefined, max ? "cancelled" : undefined],
         );
         assertEquals(monitor.snapshot().crawl.stuck, []);
+        const done = watch(monitor.done("crawl", 1));
+        await time.runMicrotasks();
+        assertEquals(done.state, "resolved");
       });
     }
   }
