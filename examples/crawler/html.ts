@@ -53,7 +53,11 @@ export function readHtml(
   const links = [...hrefs].flatMap((href) =>
     resolve(href, baseUrl) ?? (OTHER_SCHEME.test(href) ? [] : href)
   );
-  return { title: title.trim().slice(0, 200), links: [...new Set(links)] };
+  // A slice of a string keeps the whole page in memory, and a copy does not.
+  return structuredClone({
+    title: title.trim().slice(0, 200),
+    links: [...new Set(links)],
+  });
 }
 
 /** Decodes by the byte-order mark, else the header, else a `<meta>`. */

@@ -2,6 +2,7 @@
 
 import process from "node:process";
 import { Crawl } from "./crawl.ts";
+import { serveDashboard } from "./dashboard.ts";
 import { DEMO_LIMITS, steer } from "./demo.ts";
 import { type Flags, HELP, parseFlags, POLITE, UsageError } from "./flags.ts";
 import { report } from "./report.ts";
@@ -10,21 +11,30 @@ import { printable, Progress, summary } from "./terminal.ts";
 
 const EXIT = { ok: 0, broken: 1, trouble: 2, interrupted: 130 };
 
-async function main({ urls, json, ...flags }: Flags): Promise<number> {
-  // The listener stays to the end, as npm and `deno task` repeat the signal.
+async function main(
+  { urls, json, monitor, ...limits }: Flags,
+): Promise<number> {
   const interrupt = new AbortController();
-  Deno.addSignalListener("SIGINT", () => interrupt.abort("Interrupted"));
+  const stop = () => interrupt.abort("Interrupted");
+  // The listener stays to the end, as npm and `deno task` repeat the signal.
+  Deno.addSignalListener("SIGINT", stop);
+  const log = json ? process.stderr : process.stdout;
+  // Its reader has left, as `head` does.
+  log.on("error", stop);
 
   await using site = urls.length ? undefined : serveSite();
   const crawl = new Crawl(site?.hosts.map(({ url }) => url) ?? urls, {
     ...(site ? DEMO_LIMITS : POLITE),
-    ...flags,
+    ...limits,
     signal: interrupt.signal,
     onNote: (text) => progress.note(text),
   });
+  using _dashboard = monitor === undefined
+    ? undefined
+    : serveDashboard(crawl.dispatch, monitor);
 
   const began = performance.now();
-  const progress = new Progress(crawl, json ? process.stderr : process.stdout);
+  const progress = new Progress(crawl, log);
   if (site) {
     progress.note("Crawling the built-in site. To crawl yours, see --help.");
     for (const { url, quirk } of site.hosts) progress.note(`  ${url} ${quirk}`);

@@ -1,11 +1,13 @@
 // Loopback sites, and the two ways to crawl them: in this process, or as a user.
 
+import { deadline } from "@std/async";
 import { Crawl } from "../../../examples/crawler/crawl.ts";
 import { report } from "../../../examples/crawler/report.ts";
 import { ROOT, run } from "../../support/commands.ts";
 import { deferred } from "../../support/helpers.ts";
 
-const CRAWLER = [
+/** The command that `deno task start` runs. */
+export const CRAWLER = [
   ...[Deno.execPath(), "run", "--quiet", "--allow-net", "--allow-env"],
   "examples/crawler/main.ts",
 ];
@@ -75,7 +77,7 @@ export function serve(routes = {}) {
     },
     times: (path) =>
       site.log.filter((entry) => entry.path === path).map(({ time }) => time),
-    requested: (path) => arrival(path).promise,
+    requested: (path) => deadline(arrival(path).promise, 60_000),
     [Symbol.asyncDispose]() {
       ended.resolve();
       return server.shutdown();
