@@ -28,6 +28,7 @@ export async function serveCrawler(
   const files = new Map([
     ["/", ["text/html", Deno.readTextFileSync(pathOf("index.html"))]],
     ["/style.css", ["text/css", Deno.readTextFileSync(pathOf("style.css"))]],
+    ["/board.css", ["text/css", Deno.readTextFileSync(pathOf("board.css"))]],
     ["/app.js", ["text/javascript", script]],
     ["/hosts.json", ["application/json", JSON.stringify(site.hosts)]],
   ]);

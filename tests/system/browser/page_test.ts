@@ -1,4 +1,5 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
+import { deadline } from "@std/async";
 import { describe, it } from "@std/testing/bdd";
 import { serveCrawler } from "../../../examples/browser/serve.ts";
 import { launchChromium, NEEDS_CHROMIUM } from "../../support/chromium.ts";
@@ -34,7 +35,9 @@ async function open(pageOptions) {
     site.release();
   };
   site.holds = async (count) => {
-    while (site.held.length < count) await (arrival = deferred()).promise;
+    while (site.held.length < count) {
+      await deadline((arrival = deferred()).promise, 60_000);
+    }
   };
   stack.defer(site.openUp);
 
