@@ -37,6 +37,8 @@ export function parseJsonc(text: string): unknown {
   }
 
   function expected(what: string): never {
+    // A token that lacks its quotes is a secret all the same.
+    if (what.endsWith(".token")) fail(`expected ${what}, in double quotes`);
     fail(
       `expected ${what}, found ${token.slice(0, 40) || "the end of the file"}`,
     );

@@ -26,6 +26,7 @@ export class Batcher {
   #waiting: Waiting[] = [];
   #sending = false;
   #sha: string | undefined;
+  #closed: Error | undefined;
 
   constructor(connect: () => RedisClient) {
     this.#connection = new Connection(connect);
@@ -34,6 +35,7 @@ export class Batcher {
   /** Runs a step, and gives its reply. */
   step<Reply>(step: Step): Promise<Reply> {
     return new Promise((resolve, reject) => {
+      if (this.#closed) throw this.#closed;
       this.#waiting.push({ json: JSON.stringify(step), resolve, reject });
       if (!this.#sending) this.#sendAll();
     });
@@ -44,9 +46,10 @@ export class Batcher {
     return this.step({ op: "run", commands });
   }
 
-  /** Hangs up, and fails the steps that have no reply yet. */
+  /** Hangs up for good, and fails the steps that have no reply yet. */
   close(): void {
-    this.#fail([], new Error("The line to Redis was closed"));
+    this.#closed = new Error("The line to Redis is closed");
+    this.#fail([], this.#closed);
   }
 
   async #sendAll(): Promise<void> {

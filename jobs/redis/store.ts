@@ -15,8 +15,9 @@ import type { RedisBrokerOptions, RedisClient } from "./types.ts";
 export class RedisStore implements Broker {
   readonly #connect: () => RedisClient;
   readonly #engine: Engine;
-  readonly #redis: Batcher;
   readonly #pushes = new Pending();
+  /** Made anew after `close`, since another `Jobs` may share the broker. */
+  #redis: Batcher | undefined;
 
   constructor(
     options: RedisBrokerOptions,
@@ -30,12 +31,12 @@ export class RedisStore implements Broker {
     this.#connect = checkFunction("connect", connect);
     if (checkString("namespace", namespace)) checkName("namespace", namespace);
     this.#engine = new Format(namespace && `${namespace}:`);
-    this.#redis = new Batcher(connect);
   }
 
   async push(job: NewJob): Promise<void> {
+    const redis = this.#redis ??= new Batcher(this.#connect);
     const [stored, ...extras] = this.#engine.push(job)
-      .map((step) => this.#redis.step(step));
+      .map((step) => redis.step(step));
     this.#pushes.add(stored!);
     // Once the job is stored it will run, so the caller must not hear of a failure.
     if (extras.length) await Promise.allSettled(extras);
@@ -47,7 +48,9 @@ export class RedisStore implements Broker {
   }
 
   async close(): Promise<void> {
+    const redis = this.#redis;
+    this.#redis = undefined;
     await this.#pushes.settled();
-    this.#redis.close();
+    redis?.close();
   }
 }
