@@ -16,6 +16,6 @@
 
 export { Dispatch } from "./core/dispatch.ts";
 export { ClosedError, QueueFullError } from "./core/errors.ts";
-export { exponential } from "./core/retry.ts";
+export { exponential } from "./core/exponential.ts";
 export type * from "./core/types.ts";
 export * from "./queues/mod.ts";

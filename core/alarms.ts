@@ -1,6 +1,6 @@
 import { clock } from "../internal/clock.ts";
 import { Heap, type HeapNode } from "../internal/heap.ts";
-import { setTimer, type Timer } from "./host.ts";
+import { setTimer } from "./host.ts";
 
 /** Something to do at a set time. */
 export interface Alarm extends HeapNode {
@@ -22,7 +22,7 @@ export class Alarms {
   /** The times that {@linkcode Alarms.ringAt} was asked for. */
   readonly #reminders = new Set<number>();
   #count = 0;
-  #timer: Timer | undefined;
+  #timer: ReturnType<typeof setTimer>;
   #timerDue = Infinity;
 
   constructor(afterRing: () => void) {
@@ -55,22 +55,23 @@ export class Alarms {
     const now = clock.now();
     const due = Math.min(this.#heap.firstKey, now + LONGEST_TIMER);
     this.#timerDue = due;
-    this.#timer = setTimer(Math.max(0, Math.ceil(due - now)), () => {
+    this.#timer = setTimer(() => {
       clock.reached(due);
       this.#ring();
-    });
+    }, Math.max(0, Math.ceil(due - now)));
   }
 
   /** Gives up the timer, and keeps the alarms for the next `arm`. */
   disarm(): void {
-    this.#timer?.clear();
+    if (this.#timer) clearTimeout(this.#timer);
     this.#timer = undefined;
     this.#timerDue = Infinity;
   }
 
   /** Says whether the present timer keeps the process alive. */
   keepAlive(keep: boolean): void {
-    this.#timer?.keepAlive(keep);
+    // Hosts that have no process to keep alive have no such methods.
+    Object(this.#timer)[keep ? "ref" : "unref"]?.();
   }
 
   /** Replaces a timer that may be dead, if an alarm is due within `soon`. */
@@ -80,7 +81,7 @@ export class Alarms {
   }
 
   #add(time: number, action: () => void): Alarm {
-    const alarm = { action, order: this.#count++, index: -1 };
+    const alarm = { action, id: this.#count++, index: -1 };
     this.#heap.set(alarm, time);
     this.arm();
     return alarm;

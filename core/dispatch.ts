@@ -1,21 +1,17 @@
 import {
   checkCount,
-  checkFunction,
   checkKey,
   checkObject,
   checkSignal,
   checkTimeout,
   optional,
-  refuse,
 } from "../internal/check.ts";
 import { checkRate, type Rate } from "../internal/rate_window.ts";
-import { PriorityQueue } from "../queues/priority_queue.ts";
-import { closedError, Closing } from "./closing.ts";
 import { Entry, type Plan } from "./entry.ts";
-import { QueueFullError } from "./errors.ts";
-import { checkQueue } from "./line.ts";
+import { ClosedError, QueueFullError } from "./errors.ts";
 import { readRetry } from "./retry.ts";
 import { Scheduler } from "./scheduler.ts";
+import { onAbort } from "./signals.ts";
 import type {
   DispatchOptions,
   Stats,
@@ -26,6 +22,10 @@ import type {
   TaskPromise,
 } from "./types.ts";
 import { Waiters } from "./waiters.ts";
+
+function closedError(): ClosedError {
+  return new ClosedError("The dispatch is closed");
+}
 
 function abortError(): DOMException {
   return new DOMException("The task was cancelled", "AbortError");
@@ -48,58 +48,47 @@ function abortError(): DOMException {
  */
 export class Dispatch implements AsyncDisposable {
   readonly #scheduler: Scheduler;
-  readonly #closing: Closing;
   /** Callers of `submit` and `ready`. */
-  readonly #room: Waiters;
+  readonly #untilRoom: Waiters;
+  readonly #untilIdle: Waiters;
+  readonly #untilStopped: Waiters;
+  /** Callers of `close`, and before it the ends of `await using` blocks. */
+  readonly #untilDrained: Waiters;
   readonly #capacity: number | undefined;
   readonly #defaults: Plan;
+  #closed = false;
+  /** The timeout of a `close` has passed. */
+  #overdue = false;
+  readonly #unlisten: (() => void) | undefined;
 
   /** Makes a dispatch, and no timer. A number is short for `{ maxGo }`. */
   constructor(options: number | DispatchOptions = {}) {
-    const {
-      maxGo = Infinity,
-      queue = new PriorityQueue(),
-      autoStart = true,
-      capacity,
-      rate,
-      timeout = Infinity,
-      retry,
-      grace = 10_000,
-      signal,
-      onError = (error: unknown, task: TaskInfo) => console.error(error, task),
-    }: DispatchOptions = typeof options === "number"
-      ? { maxGo: options }
-      : checkObject("options", options);
-    checkCount("maxGo", maxGo);
-    if (typeof autoStart !== "boolean") {
-      refuse("autoStart", "a boolean", autoStart);
-    }
+    if (typeof options === "number") options = { maxGo: options };
+    const { capacity, timeout = Infinity, retry, signal } = checkObject(
+      "options",
+      options,
+    );
     optional(checkSignal, "signal", signal);
-    const checkedRate = optional(checkRate, "rate", rate);
     this.#capacity = optional(checkCount, "capacity", capacity);
     this.#defaults = {
       timeout: checkTimeout("timeout", timeout),
       retry: readRetry(retry),
     };
-
     const scheduler = this.#scheduler = new Scheduler(
-      checkQueue("queue", queue),
-      checkTimeout("grace", grace),
-      checkFunction("onError", onError),
-      () => {
-        this.#room.admit();
-        this.#closing.review();
-      },
+      options,
+      () => this.#review(),
     );
-    scheduler.maxGo = maxGo;
-    scheduler.started = autoStart;
-    scheduler.window.rate = checkedRate;
-    this.#room = new Waiters(() => !this.#full, scheduler.requests);
-    this.#closing = new Closing(scheduler, () => {
-      this.#room.rejectAll(closedError());
-      this.#changed();
-    });
-    if (signal) this.#closing.closeOn(signal);
+    this.#untilRoom = new Waiters(() => this.#closed || !this.#full);
+    this.#untilIdle = new Waiters(() => scheduler.idle);
+    this.#untilStopped = new Waiters(() => this.started || this.running === 0);
+    this.#untilDrained = new Waiters(() =>
+      scheduler.idle || (this.#closed ? this.#overdue : this.#halted)
+    );
+
+    this.#unlisten = onAbort(
+      signal,
+      (reason) => this.#shut(() => this.#cancelAll(reason)),
+    );
   }
 
   /**
@@ -131,17 +120,17 @@ export class Dispatch implements AsyncDisposable {
 
   /** How many tasks wait: queued, delayed, or between attempts. */
   get length(): number {
-    return this.#scheduler.ledger.stats.length;
+    return this.#scheduler.stats.length;
   }
 
   /** The highest that `length` has been. */
   get maxLength(): number {
-    return this.#scheduler.ledger.stats.maxLength;
+    return this.#scheduler.stats.maxLength;
   }
 
   /** How many tasks hold a slot. */
   get running(): number {
-    return this.#scheduler.ledger.stats.running;
+    return this.#scheduler.stats.running;
   }
 
   /** Whether tasks may take slots: `false` from `stop()` until `start()`. */
@@ -151,7 +140,7 @@ export class Dispatch implements AsyncDisposable {
 
   /** Whether it refuses new tasks for good. */
   get closed(): boolean {
-    return this.#closing.closed;
+    return this.#closed;
   }
 
   /**
@@ -191,10 +180,9 @@ export class Dispatch implements AsyncDisposable {
   async submit(fn: TaskFn<unknown>, options?: TaskOptions): Promise<number> {
     const scheduler = this.#scheduler;
     const task = new Entry(fn, options, this.#defaults);
-    if (this.closed) throw closedError();
     scheduler.prepare(task);
     try {
-      return await this.#room.wait(() => scheduler.add(task), task.plan.signal);
+      return await this.#whenRoom(task.plan.signal, () => scheduler.add(task));
     } catch (error) {
       task.unhold?.();
       throw error;
@@ -205,9 +193,9 @@ export class Dispatch implements AsyncDisposable {
   ready(options: { signal?: AbortSignal | undefined } = {}): Promise<void> {
     const { signal } = checkObject("options", options);
     optional(checkSignal, "signal", signal);
-    if (this.closed) return Promise.reject(closedError());
-    if (signal?.aborted) return Promise.reject(signal.reason);
-    return this.#room.wait(undefined, signal);
+    return signal?.aborted
+      ? Promise.reject(signal.reason)
+      : this.#whenRoom(signal);
   }
 
   /**
@@ -216,12 +204,11 @@ export class Dispatch implements AsyncDisposable {
    */
   setKey(id: number, key: number): boolean {
     checkKey("key", key);
-    const { ledger, line } = this.#scheduler;
-    const task = ledger.tasks.get(id);
+    const task = this.#scheduler.tasks.get(id);
     if (!task?.waiting) return false;
     // A custom queue may hold a task back because of its key.
     this.#scheduler.wake();
-    return line.setKey(task, key);
+    return this.#scheduler.line.setKey(task, key);
   }
 
   /**
@@ -229,7 +216,7 @@ export class Dispatch implements AsyncDisposable {
    * its signal. The answer is `false` if the task is unknown or has ended.
    */
   cancel(id: number, reason?: unknown): boolean {
-    const task = this.#scheduler.ledger.tasks.get(id);
+    const task = this.#scheduler.tasks.get(id);
     if (!task) return false;
     if (reason === undefined) reason = abortError();
     this.#scheduler.stop(task, "cancelled", reason);
@@ -252,12 +239,12 @@ export class Dispatch implements AsyncDisposable {
    */
   stop(): Promise<void> {
     this.#setStarted(false);
-    return this.#waitAmong(this.#closing.stopped);
+    return this.#waitAmong(this.#untilStopped);
   }
 
   /** Resolves once no task is unfinished or holds a slot. */
   idle(): Promise<void> {
-    return this.#waitAmong(this.#closing.idle);
+    return this.#waitAmong(this.#untilIdle);
   }
 
   /**
@@ -267,28 +254,33 @@ export class Dispatch implements AsyncDisposable {
    */
   close(options: { timeout?: number | undefined } = {}): Promise<void> {
     const { timeout = Infinity } = checkObject("options", options);
-    return this.#closing.close(checkTimeout("timeout", timeout));
+    this.#scheduler.alarms.set(checkTimeout("timeout", timeout), () => {
+      this.#overdue = true;
+      this.#cancelAll(closedError());
+    });
+    this.#shut();
+    return this.#waitAmong(this.#untilDrained);
   }
 
   /** Lets a running dispatch go idle, so tasks can still add tasks, and closes it. */
   async [Symbol.asyncDispose](): Promise<void> {
-    await this.#closing.drained.wait();
+    await this.#untilDrained.wait();
     await this.close();
   }
 
   /** Gives a snapshot of the gauges and counters. */
   stats(): Stats {
-    return { ...this.#scheduler.ledger.stats };
+    return { ...this.#scheduler.stats };
   }
 
   /** Gives a snapshot of an unfinished task. */
   get(id: number): TaskInfo | undefined {
-    return this.#scheduler.ledger.tasks.get(id)?.info();
+    return this.#scheduler.tasks.get(id)?.info();
   }
 
   /** Yields a snapshot of each unfinished task, in the order of their ids. */
   *tasks(): IterableIterator<TaskInfo> {
-    const { tasks, stats: { enqueued } } = this.#scheduler.ledger;
+    const { tasks, stats: { enqueued } } = this.#scheduler;
     for (const task of tasks) {
       if (task.id > enqueued) return;
       yield task.info();
@@ -325,6 +317,53 @@ export class Dispatch implements AsyncDisposable {
     return task;
   }
 
+  get #halted(): boolean {
+    return !this.started || this.maxGo === 0;
+  }
+
+  #whenRoom<T = void>(signal?: AbortSignal, action?: () => T): Promise<T> {
+    return this.#untilRoom.wait(() => {
+      if (this.#closed) throw closedError();
+      return action?.() as T;
+    }, signal);
+  }
+
+  #shut(cancel?: () => void): void {
+    const wasOpen = !this.#closed;
+    this.#closed = true;
+    cancel?.();
+    if (wasOpen) this.#changed();
+  }
+
+  #cancelAll(reason: unknown): void {
+    this.#scheduler.stopAll(() => true, "cancelled", reason);
+  }
+
+  /** Acts on the present state. It is called after every change. */
+  #review(): void {
+    if (this.#closed) {
+      const { line, alarms } = this.#scheduler;
+      if (this.#halted && this.length + line.length) {
+        this.#scheduler.stopAll(
+          (task) => task.waiting || task.place === "queue",
+          "cancelled",
+          closedError(),
+        );
+      }
+      if (this.#scheduler.idle) this.#unlisten?.();
+      // Only grace is left, which is no reason for the process to stay alive.
+      if (this.#overdue) {
+        alarms.keepAlive(
+          this.#untilIdle.length + this.#untilStopped.length > 0,
+        );
+      }
+    }
+    this.#untilRoom.admit();
+    this.#untilIdle.admit();
+    this.#untilStopped.admit();
+    this.#untilDrained.admit();
+  }
+
   #setStarted(started: boolean): void {
     if (started === this.started) return;
     this.#scheduler.started = started;
@@ -332,7 +371,7 @@ export class Dispatch implements AsyncDisposable {
   }
 
   #changed(): void {
-    this.#closing.review();
+    this.#review();
     this.#scheduler.wake();
     this.#scheduler.events.emit("changed");
   }

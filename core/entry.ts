@@ -8,6 +8,7 @@ import {
   checkTimeout,
   optional,
 } from "../internal/check.ts";
+import type { HeapNode } from "../internal/heap.ts";
 import type { Queued } from "../queues/queue.ts";
 import type { Alarm } from "./alarms.ts";
 import type { Attempt } from "./attempt.ts";
@@ -29,7 +30,7 @@ export interface Plan {
   readonly delay?: number | undefined;
   readonly signal?: AbortSignal | undefined;
   /** Stops listening to `signal`. */
-  unlisten?: () => void;
+  unlisten?: (() => void) | undefined;
 }
 
 /**
@@ -38,7 +39,7 @@ export interface Plan {
  * A million of these may wait, at 8 bytes a field each. What only a running
  * task needs belongs in its {@linkcode Attempt}.
  */
-export class Entry implements Queued {
+export class Entry implements Queued, HeapNode {
   /** 0 until the task is accepted. */
   id = 0;
   key = 0;
@@ -49,6 +50,10 @@ export class Entry implements Queued {
   readonly plan: Plan;
   /** `"void"`: the queue holds it still, but it is not to come out. */
   place: "none" | "queue" | "void" = "none";
+  /** Its place in the default queue: in the heap, or else in the list. */
+  index = -1;
+  older: Entry | undefined;
+  newer: Entry | undefined;
   /** Opens the gate, which calls the function in its caller's context. */
   open: ((task: Entry) => void) | undefined;
   /** The latest attempt. */
@@ -101,13 +106,18 @@ export class Entry implements Queued {
     return !this.waiting && this.state !== "running" && !this.resuming;
   }
 
-  /** A snapshot for the user. */
-  info(): TaskInfo {
+  /** A snapshot for the user, with its result or its error if one is given. */
+  info(field?: "result" | "error", value?: unknown): TaskInfo {
     const { id, state, key, group, plan: { name } } = this;
-    const attempt = this.attempt?.number ?? 0;
-    const info: TaskInfo = { id, state, key, attempt };
+    const info: TaskInfo = {
+      id,
+      state,
+      key,
+      attempt: this.attempt?.number ?? 0,
+    };
     if (group !== undefined) info.group = group;
     if (name !== undefined) info.name = name;
+    if (field) info[field] = value;
     return info;
   }
 }

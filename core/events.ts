@@ -7,9 +7,6 @@ import type { TaskEventName, TaskInfo } from "./types.ts";
 export type EventName = TaskEventName | "changed";
 type Listener = (task: TaskInfo) => unknown;
 
-const NAMES = "enqueued started retrying succeeded failed cancelled changed"
-  .split(" ");
-
 /** Calls the user's function, and logs what it throws or rejects with. */
 export function callSafely<Args extends unknown[]>(
   callback: (...args: Args) => unknown,
@@ -26,30 +23,37 @@ export function callSafely<Args extends unknown[]>(
 /** The listeners of a dispatch. An event that has none makes no object. */
 export class Events {
   /** The arrays are replaced, never changed: a listener may unsubscribe. */
-  #listeners: Map<EventName, { listener: Listener }[]> | undefined;
+  readonly #listeners: Record<EventName, Listener[]> = {
+    enqueued: [],
+    started: [],
+    retrying: [],
+    succeeded: [],
+    failed: [],
+    cancelled: [],
+    changed: [],
+  };
 
   on(name: EventName, listener: Listener): () => void {
-    if (!NAMES.includes(name)) {
-      const Kind = typeof name === "string" ? RangeError : TypeError;
-      refuse("event", `one of ${NAMES.join(", ")}`, name, Kind);
-    }
-    const added = { listener: checkFunction("listener", listener) };
-    const all = this.#listeners ??= new Map();
-    all.set(name, [...all.get(name) ?? [], added]);
+    const all = this.#listeners;
+    const names = Object.keys(all);
+    if (!names.includes(name)) refuse("event", `one of ${names}`, name);
+    checkFunction("listener", listener);
+    const added = (task: TaskInfo) => callSafely(listener, task);
+    all[name] = [...all[name], added];
     return () => {
-      all.set(name, all.get(name).filter((other: unknown) => other !== added));
+      all[name] = all[name].filter((other) => other !== added);
     };
   }
 
-  /** `value` is the result or the error, for the events that have one. */
-  emit(name: EventName, task?: Entry, value?: unknown): void {
-    const listeners = this.#listeners?.get(name);
-    if (!listeners?.length) return;
-    const info = task?.info();
-    if (name === "succeeded") info!.result = value;
-    else if (info && name !== "enqueued" && name !== "started") {
-      info.error = value;
+  emit(
+    name: EventName,
+    task?: Entry,
+    field?: "result" | "error",
+    value?: unknown,
+  ): void {
+    let info: TaskInfo | undefined;
+    for (const listener of this.#listeners[name]) {
+      listener(info ??= task?.info(field, value)!);
     }
-    for (const { listener } of listeners) callSafely(listener, info!);
   }
 }

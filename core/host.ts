@@ -1,24 +1,23 @@
 // What differs between hosts. No other file asks which one it is in.
 
-import { inThisRequest, Requests } from "./requests.ts";
+import { holdRequest, inThisRequest } from "./requests.ts";
 
 type Callback = () => void;
 
 // Taken at load, so that fake timers installed later do not replace them: a
 // test that never moves its clock must not hang in a turn of the event loop.
-const real = { Date, setTimeout, clearTimeout };
-const { setImmediate, clearImmediate, navigator } = globalThis as unknown as {
+const real = { Date, setTimeout };
+const { setImmediate, navigator } = globalThis as unknown as {
   setImmediate?: (callback: Callback) => unknown;
-  clearImmediate: (handle: unknown) => void;
   navigator?: { userAgent?: string };
 };
 
 const onWorkers = navigator?.userAgent === "Cloudflare-Workers";
 
-/** Watches the requests that share a dispatch: on Workers, and nowhere else. */
-export function watchRequests(onBeat: Callback): Requests | undefined {
-  return onWorkers ? new Requests(onBeat) : undefined;
-}
+/** {@linkcode holdRequest} on Workers, and nothing on any other host. */
+export const hold: typeof holdRequest | undefined = onWorkers
+  ? holdRequest
+  : undefined;
 
 /** Makes `action` safe to call from another request, where there are such. */
 export function forAnyRequest(action: Callback): Callback {
@@ -30,44 +29,30 @@ export function realTime(): number {
   return Date === real.Date ? Date.now() : 0;
 }
 
-/** A timeout of the host. */
-export interface Timer {
-  clear(): void;
-  /** Does nothing on hosts that have no process to keep alive. */
-  keepAlive(keep: boolean): void;
-}
-
 /** Like `setTimeout`, but silent where Workers forbids it: at module scope. */
 export function setTimer(
-  delay: number,
   callback: Callback,
-  { setTimeout, clearTimeout }: typeof real = globalThis,
-): Timer | undefined {
+  delay: number,
+  set: typeof setTimeout = setTimeout,
+): ReturnType<typeof setTimeout> | undefined {
   try {
-    const handle = setTimeout(callback, delay);
-    const refs = handle as unknown as { ref?: Callback; unref?: Callback };
-    return {
-      clear: () => clearTimeout(handle),
-      keepAlive: (keep) => keep ? refs.ref?.() : refs.unref?.(),
-    };
+    return set(callback, delay);
   } catch {
     return undefined;
   }
 }
 
-/**
- * Calls back once timers and I/O have had a turn, unless the function that it
- * returns is called first. Where no turn can be had, it returns nothing.
- */
-export function afterTurn(callback: Callback): Callback | undefined {
-  if (onWorkers) return setTimer(0, callback, real)?.clear;
-  if (setImmediate) {
-    const handle = setImmediate(callback);
-    return () => clearImmediate(handle);
+/** Calls back once timers and I/O have had a turn. */
+export function afterTurn(callback: Callback): void {
+  if (onWorkers) setTimer(callback, 0, real.setTimeout);
+  else if (setImmediate) setImmediate(callback);
+  else {
+    // A hidden tab throttles setTimeout to once a second, but not messages.
+    const { port1, port2 } = new MessageChannel();
+    port1.onmessage = () => {
+      port1.close();
+      callback();
+    };
+    port2.postMessage(0);
   }
-  // A hidden tab throttles setTimeout to once a second, but not messages.
-  const { port1, port2 } = new MessageChannel();
-  port1.onmessage = callback;
-  port2.postMessage(0);
-  return () => port1.close();
 }

@@ -20,6 +20,9 @@ import { IdTable } from "../internal/id_table.ts";
 import type { Entry } from "./entry.ts";
 import type { Stats, TaskState } from "./types.ts";
 
+/** The final states. */
+export type Ending = "succeeded" | "failed" | "cancelled";
+
 /** The unfinished tasks of a dispatch, and its counts. */
 export class Ledger {
   readonly tasks: IdTable<Entry> = new IdTable();
@@ -42,14 +45,14 @@ export class Ledger {
   }
 
   /** Accepts a task, and gives it its id. */
-  add(task: Entry): void {
+  protected register(task: Entry): void {
     task.id = ++this.stats.enqueued;
     this.tasks.add(task.id, task);
     this.#count(task, 1);
   }
 
   /** Moves an unfinished task to another state. */
-  move(task: Entry, state: TaskState): void {
+  protected move(task: Entry, state: TaskState): void {
     this.#count(task, -1);
     task.state = state;
     this.#count(task, 1);
@@ -57,20 +60,14 @@ export class Ledger {
 
   #count(task: Entry, change: 1 | -1): void {
     const { stats } = this;
-    switch (task.state) {
-      case "running":
-        return;
-      case "queued":
-      case "delayed":
-        stats.length += change;
-        if (stats.length > stats.maxLength) stats.maxLength = stats.length;
-        return;
-      case "suspended":
-        stats.suspended += change;
-        return;
-      default:
-        stats[task.state]++;
-        this.tasks.delete(task.id);
+    if (task.waiting) {
+      stats.length += change;
+      stats.maxLength = Math.max(stats.maxLength, stats.length);
+    } else if (task.resuming) {
+      stats.suspended += change;
+    } else if (task.state !== "running") {
+      stats[task.state as Ending]++;
+      this.tasks.delete(task.id);
     }
   }
 }

@@ -9,16 +9,6 @@ const TRIES = 3;
 
 const taken = new WeakSet<Queue>();
 
-/** Accepts a queue that no dispatch has used. */
-export function checkQueue(name: string, queue: Queue): Queue {
-  checkFunction(`${name}.enqueue`, checkObject(name, queue).enqueue);
-  checkFunction(`${name}.dequeue`, queue.dequeue);
-  if (queue.length !== 0) {
-    refuse(`${name}.length`, "0", queue.length, RangeError);
-  }
-  return taken.has(queue) ? refuse(name, "new", queue, RangeError) : queue;
-}
-
 /**
  * The dispatch's side of a queue, which may be the user's own. It makes up for
  * the members that the queue lacks, and contains whatever the queue throws.
@@ -37,6 +27,11 @@ export class Line {
 
   /** `fail` is to fail one task, or else every task that is in the queue. */
   constructor(queue: Queue, fail: (error: unknown, task?: Entry) => void) {
+    checkFunction("queue.enqueue", checkObject("queue", queue).enqueue);
+    checkFunction("queue.dequeue", queue.dequeue);
+    if (queue.length !== 0 || taken.has(queue)) {
+      refuse("queue", "new and empty", queue, RangeError);
+    }
     taken.add(queue);
     this.#queue = queue;
     this.#traits = queueTraits.get(queue);

@@ -12,7 +12,7 @@ export class Pacer {
   readonly #afterRest: () => void;
   #starts = 0;
   #since = 0;
-  #cancelRest: (() => void) | undefined;
+  #resting = false;
 
   constructor(afterRest: () => void) {
     this.#afterRest = afterRest;
@@ -20,25 +20,23 @@ export class Pacer {
 
   /** Counts a start, or says that it must wait for `afterRest`. */
   allows(): boolean {
-    if (this.#cancelRest) return false;
+    if (this.#resting) return false;
     const starts = this.#starts++;
     if (starts % STARTS_PER_READING) return true;
     const now = realTime();
     if (starts === 0) this.#since = now;
-    const overdue = now && Math.abs(now - this.#since) >= STRETCH_TIME;
-    if (!overdue && starts < STRETCH_STARTS) return true;
-    this.#cancelRest = afterTurn(() => {
-      this.endRest();
-      this.#afterRest();
-    });
-    return !this.#cancelRest;
+    if (Math.abs(now - this.#since) < STRETCH_TIME && starts < STRETCH_STARTS) {
+      return true;
+    }
+    this.#resting = true;
+    afterTurn(this.endRest);
+    return false;
   }
 
-  /** Ends the rest, if there is one, and begins a new stretch. */
-  endRest(): void {
-    if (!this.#cancelRest) return;
-    this.#cancelRest();
-    this.#cancelRest = undefined;
+  /** Begins a new stretch: the event loop has had a turn. */
+  readonly endRest = (): void => {
+    this.#resting = false;
     this.#starts = 0;
-  }
+    this.#afterRest();
+  };
 }

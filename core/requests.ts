@@ -10,8 +10,6 @@
 // - It proves the request alive. A lease that falls silent has ended, and the
 //   other leases give back what it held.
 
-import { Clock } from "../internal/clock.ts";
-
 /** The time between the beats of a lease. */
 export const BEAT = 100;
 /** Long enough for a Durable Object's ordinary `blockConcurrencyWhile`. */
@@ -21,12 +19,14 @@ const MERGE_EVERY = 127;
 
 // Whether a request lives is a matter of real time, whatever a test fakes.
 const { setInterval, clearInterval } = globalThis;
-const realClock = new Clock(Date.now);
+const { now } = Date;
 
 interface Lease {
   /** What to call, for each thing that it holds, if its request ends. */
   readonly holds: Set<() => void>;
-  lastBeat: number;
+  /** The round and the time of its last beat. */
+  round: number;
+  time: number;
   /** Stops its beat. From another request, clearing a timer does nothing. */
   stop: () => void;
   /** Asks it, in its own request, whether that is the request now running. */
@@ -47,87 +47,85 @@ export function inThisRequest(action: () => void): () => void {
   return call!;
 }
 
-/** The requests that are using one dispatch. */
-export class Requests {
-  readonly #onBeat: () => void;
-  readonly #leases = new Set<Lease>();
-  /** The lease of the code now running, until its next microtask. */
-  #current: Lease | undefined;
-  #made = 0;
-  #lastSweep = 0;
+const leases = new Set<Lease>();
+/** What to call once in each round: one function for each busy dispatch. */
+export const riders: Set<() => void> = new Set();
+/** The lease of the code now running, until its next microtask. */
+let current: Lease | undefined;
+let opened = 0;
+/** A round ends when some lease beats for the second time in it. */
+let round = 0;
 
-  constructor(onBeat: () => void) {
-    this.#onBeat = onBeat;
+/**
+ * Keeps the calling request waiting until the function that this returns is
+ * called. If the request ends first, another request calls `onEnded`.
+ */
+export function holdRequest(onEnded: () => void): (() => void) | undefined {
+  try {
+    return addHold(current?.holds.size ? current : open(), onEnded);
+  } catch {
+    return undefined; // Module scope: there is no request, and no timer.
   }
+}
 
-  /**
-   * Keeps the calling request waiting until the function that this returns is
-   * called. If the request ends first, another request calls `onEnded`.
-   */
-  hold(onEnded: () => void): (() => void) | undefined {
-    const lease = this.#current?.holds.size ? this.#current : this.#open();
-    return lease && addHold(lease, onEnded);
-  }
-
-  #open(): Lease | undefined {
-    const lease: Lease = {
-      holds: new Set(),
-      lastBeat: realClock.now(),
-      stop: () => {
-        this.#leases.delete(lease);
-        clearInterval(interval);
-      },
-    };
-    let interval: ReturnType<typeof setInterval>;
-    try {
-      interval = setInterval(() => this.#beat(lease), BEAT);
-    } catch {
-      return undefined; // Module scope: there is no request, and no timer.
+function open(): Lease {
+  const interval = setInterval(() => beat(lease), BEAT);
+  const lease: Lease = {
+    holds: new Set(),
+    round,
+    time: now(),
+    stop() {
+      leases.delete(lease);
+      clearInterval(interval);
+    },
+  };
+  if (++opened % MERGE_EVERY === 0) {
+    for (const other of leases) {
+      other.ask!();
     }
-    if (++this.#made % MERGE_EVERY === 0) {
-      for (const other of this.#leases) other.ask!();
-    }
-    this.#leases.add(lease);
-    this.#listen(lease);
-    this.#current = lease;
-    Promise.resolve().then(() => this.#current = undefined);
-    return lease;
   }
+  leases.add(lease);
+  listen(lease);
+  Promise.resolve().then(() => current = undefined);
+  return current = lease;
+}
 
-  /**
-   * A request may hold only 10,000 timers, and nothing tells which request is
-   * running. But a promise resolved by its own request answers within the same
-   * run of microtasks, while `#current` is still set. Such leases merge into one.
-   */
-  #listen(lease: Lease): void {
-    lease.ask = inThisRequest(() => {
-      const elder = this.#current && (this.#current.elder ??= lease);
-      if (!elder?.holds.size || elder === lease) return this.#listen(lease);
-      if (!lease.holds.size) return;
+/**
+ * A request may hold only 10,000 timers, and nothing tells which request is
+ * running. But a promise resolved by its own request answers within the same
+ * run of microtasks, while `current` is still set. Such leases merge into one.
+ */
+function listen(lease: Lease): void {
+  lease.ask = inThisRequest(() => {
+    const elder = current && (current.elder ??= lease);
+    if (elder === lease || !elder?.holds.size) listen(lease);
+    else if (lease.holds.size) {
       lease.stop();
       lease.stop = addHold(elder, () => end(lease));
-    });
-  }
-
-  #beat(lease: Lease): void {
-    if (lease.holds.size === 0) return lease.stop();
-    // Silence is measured up to this lease's previous beat. Every live lease has
-    // had its turn since then, however long some request kept the CPU.
-    const previous = lease.lastBeat;
-    const now = lease.lastBeat = realClock.now();
-    if (now - this.#lastSweep < BEAT / 2) return;
-    this.#lastSweep = now;
-    for (const other of this.#leases) {
-      if (previous - other.lastBeat > SILENCE) end(other);
     }
-    this.#onBeat();
+  });
+}
+
+function beat(lease: Lease): void {
+  if (!lease.holds.size) return lease.stop();
+  lease.time = now();
+  if (lease.round === round) {
+    lease.round = ++round;
+    for (const other of leases) {
+      // Time alone proves nothing: one request may have kept the CPU meanwhile.
+      if (round - other.round > 2 && Math.abs(now() - other.time) > SILENCE) {
+        end(other);
+      }
+    }
+    for (const rider of riders) rider();
   }
+  lease.round = round;
 }
 
 function addHold(lease: Lease, onEnded: () => void): () => void {
   lease.holds.add(onEnded);
   return () => {
-    if (lease.holds.delete(onEnded) && lease.holds.size === 0) lease.stop();
+    if (lease.holds.delete(onEnded) && !lease.holds.size) lease.stop();
   };
 }
 

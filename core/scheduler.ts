@@ -1,41 +1,46 @@
 // The life of a task, in the order in which it happens: add, pick, run, end.
 
+import {
+  checkBoolean,
+  checkCount,
+  checkFunction,
+  checkTimeout,
+  optional,
+} from "../internal/check.ts";
 import { clock } from "../internal/clock.ts";
-import { RateWindow } from "../internal/rate_window.ts";
+import { checkRate, RateWindow } from "../internal/rate_window.ts";
 import type { Queue } from "../queues/queue.ts";
 import { Alarms } from "./alarms.ts";
 import { Attempt, type SlotOwner, TaskHandle } from "./attempt.ts";
+import { DefaultQueue } from "./default_queue.ts";
 import type { Entry } from "./entry.ts";
 import { callSafely, Events } from "./events.ts";
-import { watchRequests } from "./host.ts";
-import { Ledger } from "./ledger.ts";
+import { hold } from "./host.ts";
+import { type Ending, Ledger } from "./ledger.ts";
 import { Line } from "./line.ts";
 import { Pacer } from "./pacer.ts";
-import { BEAT, requestEnded, type Requests } from "./requests.ts";
+import { BEAT, requestEnded, riders } from "./requests.ts";
 import { Result } from "./result.ts";
 import { retryDelay } from "./retry.ts";
 import { onAbort } from "./signals.ts";
-import type { TaskInfo } from "./types.ts";
+import type { DispatchOptions, TaskInfo } from "./types.ts";
 
-type Ending = "succeeded" | "failed" | "cancelled";
 type OnError = (error: unknown, task: TaskInfo) => void;
 
 /** Owns the slots, and moves each task from its acceptance to its one ending. */
-export class Scheduler implements SlotOwner {
-  maxGo = Infinity;
-  started = true;
-  readonly ledger: Ledger = new Ledger();
+export class Scheduler extends Ledger implements SlotOwner {
+  maxGo: number;
+  started: boolean;
   readonly events: Events = new Events();
   readonly window: RateWindow = new RateWindow();
   readonly line: Line;
   readonly alarms: Alarms = new Alarms(() => this.wake());
   readonly #pacer = new Pacer(() => this.wake());
-  readonly requests: Requests | undefined = watchRequests(() => {
-    this.#pacer.endRest();
+  /** Makes up for timers that died with their Workers request. */
+  readonly #revive = (): void => {
     this.alarms.revive(2 * BEAT);
-    this.wake();
-  });
-  readonly #stats = this.ledger.stats;
+    this.#pacer.endRest();
+  };
   readonly #grace: number;
   readonly #onError: OnError;
   readonly #afterPick: () => void;
@@ -45,27 +50,34 @@ export class Scheduler implements SlotOwner {
   #awake = false;
 
   /** `afterPick` is called whenever the counts may have changed. */
-  constructor(
-    queue: Queue,
-    grace: number,
-    onError: OnError,
-    afterPick: () => void,
-  ) {
-    this.#grace = grace;
-    this.#onError = onError;
+  constructor(options: DispatchOptions, afterPick: () => void) {
+    super();
+    const {
+      maxGo = Infinity,
+      queue = new DefaultQueue(this.tasks) as Queue,
+      autoStart = true,
+      rate,
+      grace = 10_000,
+      onError = (error: unknown, task: TaskInfo) => console.error(error, task),
+    } = options;
+    this.maxGo = checkCount("maxGo", maxGo);
+    this.started = checkBoolean("autoStart", autoStart);
+    this.window.rate = optional(checkRate, "rate", rate);
+    this.#grace = checkTimeout("grace", grace);
+    this.#onError = checkFunction("onError", onError);
     this.#afterPick = afterPick;
-    // Picking far ahead would blind the pacer, and a queue that keeps time must
-    // see each task start as it gives it out. But on Workers a picked task may
-    // never answer, and must not hold up the others.
-    this.#maxPicked = this.requests ? Infinity : queue.connect ? 1 : 16;
     this.line = new Line(queue, (error, task) => {
       if (task) this.stop(task, "failed", error);
       else this.stopAll((task) => task.place === "queue", "failed", error);
     });
+    // Picking far ahead would blind the pacer, and a queue that keeps time must
+    // see each task start as it gives it out. But on Workers a picked task may
+    // never answer, and must not hold up the others.
+    this.#maxPicked = hold ? Infinity : queue.connect ? 1 : 16;
     queue.connect?.((delay = 0) => {
       if (delay > 0) this.alarms.ringAt(clock.now() + delay);
       else this.wake();
-      if (this.ledger.idle) this.alarms.disarm();
+      if (this.idle) this.alarms.disarm();
     });
   }
 
@@ -78,9 +90,7 @@ export class Scheduler implements SlotOwner {
    */
   prepare(task: Entry, awaited?: boolean): Promise<unknown> {
     if (awaited) task.result = undefined;
-    if (this.requests) {
-      task.unhold ??= this.requests.hold(() => this.#drop(task));
-    }
+    if (hold) task.unhold ??= hold(() => this.#drop(task));
     return new Promise<Entry>((open) => task.open = open)
       .then(awaited ? this.#runForResult : this.#run);
   }
@@ -88,23 +98,22 @@ export class Scheduler implements SlotOwner {
   /** Accepts a prepared task. */
   add(task: Entry): number {
     const { plan } = task;
-    const { signal } = plan;
-    this.ledger.add(task);
+    this.register(task);
+    if (hold) riders.add(this.#revive);
     this.#queueAfter(task, plan.delay);
-    if (signal) {
+    this.events.emit("enqueued", task);
+    if (plan.signal && !task.ended) {
       plan.unlisten = onAbort(
-        signal,
-        (why) => this.stop(task, "cancelled", why),
+        plan.signal,
+        (reason) => this.stop(task, "cancelled", reason),
       );
     }
-    this.events.emit("enqueued", task);
-    if (signal?.aborted) this.stop(task, "cancelled", signal.reason);
     return task.id;
   }
 
   #queueAfter(task: Entry, delay: number | undefined): void {
     if (!delay) return this.#queue(task);
-    this.ledger.move(task, "delayed");
+    this.move(task, "delayed");
     task.alarm = this.alarms.set(delay, () => {
       task.alarm = undefined;
       this.#queue(task);
@@ -113,9 +122,9 @@ export class Scheduler implements SlotOwner {
 
   #queue(task: Entry): void {
     if (task.attempt && task.attempt.phase !== "gone") return;
-    if (task.state !== "queued") this.ledger.move(task, "queued");
+    if (task.state !== "queued") this.move(task, "queued");
     this.line.add(task);
-    if (this.#stats.running < this.maxGo) this.wake();
+    if (this.stats.running < this.maxGo) this.wake();
   }
 
   // Pick
@@ -134,9 +143,9 @@ export class Scheduler implements SlotOwner {
 
   /** The loop: gives free slots to the tasks that the queue names. */
   #pick(): void {
-    const { line, ledger, alarms } = this;
+    const { line, alarms } = this;
     while (
-      line.length && this.started && this.#stats.running < this.maxGo &&
+      line.length && this.started && this.stats.running < this.maxGo &&
       this.#picked < this.#maxPicked && this.#pacer.allows()
     ) {
       const blockedUntil = this.window.blockedUntil(this.#picked);
@@ -144,8 +153,8 @@ export class Scheduler implements SlotOwner {
       const task = blockedUntil ? line.takeResuming() : line.take();
       if (!task) break;
       const { resuming } = task;
-      this.#stats.running++;
-      ledger.move(task, "running");
+      this.stats.running++;
+      this.move(task, "running");
       if (resuming) {
         task.attempt!.holdsSlot = true;
         task.attempt!.resume();
@@ -155,10 +164,10 @@ export class Scheduler implements SlotOwner {
         task.open!(task);
       }
     }
-    if (ledger.idle) {
+    if (this.idle) {
       line.tidy();
       alarms.disarm();
-      this.#pacer.endRest();
+      if (hold) riders.delete(this.#revive);
     } else {
       alarms.arm();
     }
@@ -177,7 +186,7 @@ export class Scheduler implements SlotOwner {
     const { attempt, fn, plan: { timeout, retry } } = task;
     if (attempt?.phase !== "picked") return;
     // Only here is the caller's context at hand, for the gate of a retry.
-    if (retry || this.requests) this.prepare(task);
+    if (retry || hold) this.prepare(task);
     this.events.emit("started", task);
     if (task.ended) return;
     this.#picked--;
@@ -196,12 +205,12 @@ export class Scheduler implements SlotOwner {
       (result) => this.#returned(attempt, true, result),
       (error) => this.#returned(attempt, false, error),
     );
-    if (this.#picked === 0 || this.requests) this.#pick();
+    if (this.#picked === 0 || hold) this.#pick();
   };
 
   suspend(attempt: Attempt): void {
     this.line.remove(attempt.task);
-    this.ledger.move(attempt.task, "suspended");
+    this.move(attempt.task, "suspended");
     this.#freeSlot(attempt);
     this.wake();
   }
@@ -243,10 +252,10 @@ export class Scheduler implements SlotOwner {
       return this.#end(task, "failed", error);
     }
     this.line.remove(task);
-    this.ledger.move(task, "delayed");
-    this.#stats.retried++;
+    this.move(task, "delayed");
+    this.stats.retried++;
     this.#queueAfter(task, delay);
-    this.events.emit("retrying", task, error);
+    this.events.emit("retrying", task, "error", error);
   }
 
   /** Ends a task from outside, unless it has ended. */
@@ -261,7 +270,7 @@ export class Scheduler implements SlotOwner {
     ending: Ending,
     reason: unknown,
   ): number {
-    const tasks = [...this.ledger.tasks].filter(test);
+    const tasks = [...this.tasks].filter(test);
     for (const task of tasks) this.stop(task, ending, reason);
     return tasks.length;
   }
@@ -272,7 +281,7 @@ export class Scheduler implements SlotOwner {
     this.line.remove(task);
     this.alarms.cancel(task.alarm);
     task.plan.unlisten?.();
-    this.ledger.move(task, ending);
+    this.move(task, ending);
     if (!attempt || attempt.phase === "gone") task.unhold?.();
     else {
       if (attempt.phase === "called") this.#abort(attempt, value);
@@ -285,12 +294,17 @@ export class Scheduler implements SlotOwner {
       // The promise of a task that never ran still hangs on its gate.
       if (!attempt) task.open!(task);
     }
-    this.events.emit(ending, task, value);
+    this.events.emit(
+      ending,
+      task,
+      ending === "succeeded" ? "result" : "error",
+      value,
+    );
     if (ending === "failed" && task.result === null) this.#report(task, value);
   }
 
   #report(task: Entry, error: unknown): void {
-    callSafely(this.#onError, error, { ...task.info(), error });
+    callSafely(this.#onError, error, task.info("error", error));
   }
 
   /** Tells a running function to stop, and gives it its grace to do so. */
@@ -302,7 +316,7 @@ export class Scheduler implements SlotOwner {
   }
 
   #abandon(attempt: Attempt): void {
-    this.#stats.abandoned++;
+    this.stats.abandoned++;
     this.#letGo(attempt);
   }
 
@@ -333,7 +347,7 @@ export class Scheduler implements SlotOwner {
   #freeSlot(attempt: Attempt): void {
     if (!attempt.holdsSlot) return;
     attempt.holdsSlot = false;
-    this.#stats.running--;
+    this.stats.running--;
     this.line.release(attempt.task);
   }
 }

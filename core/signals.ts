@@ -1,30 +1,29 @@
 type Callback = (reason: unknown) => void;
 
-interface Audience {
-  readonly callbacks: Set<Callback>;
-  readonly listener: () => void;
+const audiences = new WeakMap<AbortSignal, Set<Callback>>();
+
+function listener(event: Event): void {
+  const signal = event.target as AbortSignal;
+  for (const callback of audiences.get(signal)!) callback(signal.reason);
 }
 
-const audiences = new WeakMap<AbortSignal, Audience>();
-
 /**
- * Calls back when `signal` aborts, until the function that it returns is
- * called. A signal gets one listener, however many tasks share it.
+ * Calls back when `signal` aborts, or at once if it has, unless the function
+ * that this returns is called first. A signal gets one listener, however many
+ * tasks share it.
  */
-export function onAbort(signal: AbortSignal, callback: Callback): () => void {
-  const audience: Audience = audiences.get(signal) ?? {
-    callbacks: new Set(),
-    listener: () => audience.callbacks.forEach((each) => each(signal.reason)),
-  };
-  const { callbacks, listener } = audience;
-  if (callbacks.size === 0) {
-    audiences.set(signal, audience);
-    signal.addEventListener("abort", listener);
-  }
-  callbacks.add(callback);
+export function onAbort(
+  signal: AbortSignal | undefined,
+  callback: Callback,
+): (() => void) | undefined {
+  if (signal?.aborted) callback(signal.reason);
+  if (!signal || signal.aborted) return undefined;
+  const audience = audiences.get(signal) ?? new Set();
+  audiences.set(signal, audience);
+  if (!audience.size) signal.addEventListener("abort", listener);
+  audience.add(callback);
   return () => {
-    if (callbacks.delete(callback) && callbacks.size === 0) {
-      audiences.delete(signal);
+    if (audience.delete(callback) && !audience.size) {
       signal.removeEventListener("abort", listener);
     }
   };

@@ -1,12 +1,13 @@
-import { Lane } from "../internal/lane.ts";
-import { requestEnded, type Requests } from "./requests.ts";
+import { Heap, type HeapNode } from "../internal/heap.ts";
+import { hold } from "./host.ts";
+import { requestEnded } from "./requests.ts";
 import { onAbort } from "./signals.ts";
 
-interface Waiter {
-  readonly id: number;
-  readonly proceed: () => void;
-  readonly reject: (reason: unknown) => void;
+interface Waiter extends HeapNode {
+  proceed(): void;
 }
+
+type Undo = (() => void) | undefined;
 
 /**
  * Callers that wait for a condition, first come first served. Each has a
@@ -14,33 +15,40 @@ interface Waiter {
  * Workers.
  */
 export class Waiters {
-  readonly #line = new Lane<Waiter>();
+  readonly #line = new Heap<Waiter>();
+  #count = 0;
   readonly #condition: () => boolean;
-  readonly #requests: Requests | undefined;
 
-  constructor(condition: () => boolean, requests: Requests | undefined) {
+  constructor(condition: () => boolean) {
     this.#condition = condition;
-    this.#requests = requests;
   }
 
   get length(): number {
-    return this.#line.length;
+    return this.#line.nodes.length;
   }
 
   /**
    * Does `action` the moment that it is this caller's turn and the condition
    * holds, and gives its result. Rejects if `signal` aborts first.
    */
-  async wait<T = void>(action?: () => T, signal?: AbortSignal): Promise<T> {
-    const line = this.#line;
-    if (!line.length && this.#condition()) return action?.() as T;
-    if (signal?.aborted) throw signal.reason;
-    const id = line.lastId + 1;
-    const leave = (reason: unknown) => line.take(id)?.reject(reason);
-    const unlisten = signal && onAbort(signal, leave);
-    const unhold = this.#requests?.hold(() => leave(requestEnded()));
-    return await new Promise<T>((resolve, reject) => {
-      line.push({ id, proceed: () => resolve(action?.() as T), reject });
+  wait<T = void>(action?: () => T, signal?: AbortSignal): Promise<T> {
+    // deno-lint-ignore require-await
+    const act = async () => action?.() as T;
+    if (!this.length && this.#condition()) return act();
+    let unlisten: Undo, unhold: Undo;
+    return new Promise<T>((resolve, reject) => {
+      const waiter = {
+        id: this.#count++,
+        index: -1,
+        proceed: () => resolve(act()),
+      };
+      const leave = (reason: unknown) => {
+        this.#line.delete(waiter);
+        reject(reason);
+      };
+      this.#line.set(waiter, 0);
+      unhold = hold?.(() => leave(requestEnded()));
+      unlisten = onAbort(signal, leave);
     }).finally(() => {
       unlisten?.();
       unhold?.();
@@ -49,13 +57,10 @@ export class Waiters {
 
   /** Lets callers go on for as long as the condition holds. */
   admit(): void {
-    while (this.#line.length && this.#condition()) {
-      this.#line.shift()!.proceed();
+    while (this.length && this.#condition()) {
+      const waiter = this.#line.first!;
+      this.#line.delete(waiter);
+      waiter.proceed();
     }
-  }
-
-  /** Turns every caller away. */
-  rejectAll(reason: unknown): void {
-    while (this.#line.length) this.#line.shift()!.reject(reason);
   }
 }

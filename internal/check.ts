@@ -58,17 +58,22 @@ export const checkKey: Check<number> = numberCheck(
   (value) => !Number.isNaN(value),
 );
 
-/** Accepts a function. */
-export function checkFunction<T>(name: string, value: T): T {
-  return typeof value === "function"
-    ? value
-    : refuse(name, "a function", value);
+function typeCheck(type: string): <T>(name: string, value: T) => T {
+  return (name, value) =>
+    // deno-lint-ignore valid-typeof
+    typeof value === type ? value : refuse(name, `a ${type}`, value);
 }
 
+/** Accepts a function. */
+export const checkFunction: <T>(name: string, value: T) => T = typeCheck(
+  "function",
+);
+
 /** Accepts a string. */
-export function checkString(name: string, value: string): string {
-  return typeof value === "string" ? value : refuse(name, "a string", value);
-}
+export const checkString: Check<string> = typeCheck("string");
+
+/** Accepts a boolean. */
+export const checkBoolean: Check<boolean> = typeCheck("boolean");
 
 /** Accepts an object, but not `null`. */
 export function checkObject<T>(name: string, value: T): T {

@@ -3,7 +3,7 @@ export interface HeapNode {
   /** The node's place, kept by the heap: -1 while it is outside. */
   index: number;
   /** Decides between equal keys: the lower goes first. */
-  readonly order: number;
+  readonly id: number;
 }
 
 /**
@@ -66,7 +66,7 @@ export class Heap<Node extends HeapNode> {
 
   #precedes(index: number, key: number, node: Node): boolean {
     const own = this.#keys[index]!;
-    return own < key || (own === key && this.nodes[index]!.order < node.order);
+    return own < key || (own === key && this.nodes[index]!.id < node.id);
   }
 
   #put(index: number, node: Node, key: number): void {

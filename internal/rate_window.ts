@@ -45,11 +45,6 @@ export class RateWindow {
     if (rate) this.#interval = rate.interval;
   }
 
-  /** The time from which no start so far counts any more. */
-  get expiry(): number {
-    return (this.#starts.at(-1) ?? -Infinity) + this.#interval;
-  }
-
   /** Counts a start, if there is a rate. */
   record(): void {
     if (this.#rate) this.#starts.push(clock.now());

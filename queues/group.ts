@@ -18,7 +18,7 @@ export class Seat<T> implements HeapNode {
     this.group = group;
   }
 
-  get order(): number {
+  get id(): number {
     return this.group.turn;
   }
 }
@@ -29,6 +29,8 @@ export class Group<T> {
   maxGo = Infinity;
   running = 0;
   pausedUntil = 0;
+  /** The time of the last start that its rate counted. */
+  lastStart = -Infinity;
   /** When it was last served, or first seen. Of tied groups the lower goes. */
   turn: number;
   readonly window: RateWindow = new RateWindow();

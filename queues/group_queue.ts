@@ -11,7 +11,7 @@ import { Heap } from "../internal/heap.ts";
 import { IdTable } from "../internal/id_table.ts";
 import { queueTraits } from "../internal/queue_traits.ts";
 import { checkRate, type Rate } from "../internal/rate_window.ts";
-import { checkTask, refuseDuplicate } from "./check_task.ts";
+import { checkTask } from "./check_task.ts";
 import { Group, type Member, type Seat } from "./group.ts";
 import type { Queue, Queued } from "./queue.ts";
 
@@ -37,7 +37,7 @@ function earlier<T extends Queued>(
 ): Member<T> | undefined {
   if (!a || !b) return a ?? b;
   const first = a.task.key === b.task.key
-    ? a.order < b.order
+    ? a.id < b.id
     : a.task.key < b.task.key;
   return first ? a : b;
 }
@@ -88,11 +88,10 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
 
   /** Adds a task to its group. */
   enqueue(task: T): void {
-    checkTask(task);
-    if (this.#members.get(task.id)) refuseDuplicate(task);
+    checkTask(task, this.#members);
     const group = this.#group(checkString("task.group", task.group ?? ""));
     const heap = task.resuming ? group.resuming ??= new Heap() : group.starting;
-    const member = { task, group, heap, order: task.id, index: -1 };
+    const member = { task, group, heap, id: task.id, index: -1 };
     this.#members.add(task.id, member);
     heap.set(member, task.key);
     this.#review(group);
@@ -178,13 +177,16 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
     const member = (resumingOnly ? group.resuming!.first : group.next)!;
     group.running++;
     group.turn = ++this.#turns;
-    if (member.heap === group.starting) group.window.record();
+    if (member.heap === group.starting && group.window.rate) {
+      group.window.record();
+      group.lastStart = clock.now();
+    }
     this.#take(member);
     return member.task;
   }
 
   #take(member: Member<T>): void {
-    this.#members.delete(member.order);
+    this.#members.delete(member.id);
     member.heap.delete(member);
     this.#review(member.group);
   }
@@ -227,7 +229,7 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
 
     let sleepUntil = group.pausedUntil || blockedUntil;
     if (!sleepUntil && !starting && !resuming && !group.running) {
-      const { expiry } = group.window;
+      const expiry = group.lastStart + (group.window.rate?.interval ?? 0);
       if (expiry > 0 && expiry > clock.now()) sleepUntil = expiry;
       else this.#groups.delete(group.name);
     }

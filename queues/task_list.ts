@@ -1,5 +1,5 @@
 import { IdTable } from "../internal/id_table.ts";
-import { checkTask, refuseDuplicate } from "./check_task.ts";
+import { checkTask } from "./check_task.ts";
 import type { Queued } from "./queue.ts";
 
 interface Link<T> {
@@ -27,8 +27,7 @@ export class TaskList<T extends Queued> {
   }
 
   add(task: T): void {
-    checkTask(task);
-    if (this.#links.get(task.id)) refuseDuplicate(task);
+    checkTask(task, this.#links);
     const link: Link<T> = { task, older: this.#newest, newer: undefined };
     if (link.older) link.older.newer = link;
     else this.#oldest = link;

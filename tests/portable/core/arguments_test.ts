@@ -65,8 +65,8 @@ describe("Bad arguments", () => {
     assertRefuses(
       () => new Dispatch({ queue: filled }),
       RangeError,
-      "queue.length",
-      "1",
+      "queue",
+      "empty",
     );
   });
 
@@ -99,7 +99,7 @@ describe("Bad arguments", () => {
         [() => dispatch.close({ timeout: -1 }), RangeError, "timeout", "-1"],
         [() => dispatch.close(500), TypeError, "options", "500"],
         [() => dispatch.ready({ signal: 1 }), TypeError, "signal", "1"],
-        [() => dispatch.on("idle", () => {}), RangeError, "event", '"idle"'],
+        [() => dispatch.on("idle", () => {}), TypeError, "event", '"idle"'],
         [() => dispatch.on("failed"), TypeError, "listener", "undefined"],
         [() => task.waitFor(() => {}), TypeError, "promise", "Function"],
         [() => exponential({ jitter: 2 }), RangeError, "jitter", "2"],

@@ -164,6 +164,16 @@ for (const [buildName, build] of Object.entries(WORKERD_BUILDS)) {
       },
     );
 
+    sharing(
+      "starts a delayed task that lay behind a dead timer",
+      "plain",
+      async (worker) => {
+        await worker.call("leave", { options: { delay: 300 } });
+        await worker.burst(1, "run", () => ({ options: { delay: 400 } }));
+        return { dead: 1 };
+      },
+    );
+
     for (const dispatch of ["rated", "grouped"]) {
       sharing(
         `holds the rate of a ${dispatch} dispatch`,

@@ -63,8 +63,9 @@ export async function startWorker(entry, options) {
     url: worker.url,
     /** Makes a request that must be answered, and gives its JSON. */
     async call(path, input = {}, body = undefined) {
+      const signal = AbortSignal.timeout(60_000);
       const url = worker.url + target(path, input);
-      const response = await fetch(url, { method: "POST", body });
+      const response = await fetch(url, { method: "POST", body, signal });
       const text = await response.text();
       assert(response.ok, `${path}: ${text}\n${worker.log().slice(-2000)}`);
       return JSON.parse(text);

@@ -1,0 +1,74 @@
+import { Heap } from "../internal/heap.ts";
+import type { IdTable } from "../internal/id_table.ts";
+import type { Queue } from "../queues/queue.ts";
+import type { Entry } from "./entry.ts";
+
+function precedes(a: Entry, b: Entry): boolean {
+  return a.key < b.key || (a.key === b.key && a.id < b.id);
+}
+
+/**
+ * The queue of a dispatch that was given none: by key, then by id.
+ *
+ * It has the order of a `PriorityQueue`, but links the entries themselves, and
+ * so needs no node and no index of its own. Tasks that arrive in order, as all
+ * do where no keys are set, pass through a list in O(1). Only the others need
+ * the heap.
+ */
+export class DefaultQueue implements Queue<Entry> {
+  length = 0;
+  readonly #tasks: IdTable<Entry>;
+  readonly #heap = new Heap<Entry>();
+  #oldest: Entry | undefined;
+  #newest: Entry | undefined;
+
+  /** `tasks` finds a task by its id. Only ids in the queue are asked about. */
+  constructor(tasks: IdTable<Entry>) {
+    this.#tasks = tasks;
+  }
+
+  enqueue(task: Entry): void {
+    const older = this.#newest;
+    this.length++;
+    if (older && precedes(task, older)) return this.#heap.set(task, task.key);
+    if (older) older.newer = task;
+    else this.#oldest = task;
+    task.older = older;
+    this.#newest = task;
+  }
+
+  dequeue(): Entry | undefined {
+    const sifted = this.#heap.first;
+    const listed = this.#oldest;
+    const task = sifted && !(listed && precedes(listed, sifted))
+      ? sifted
+      : listed;
+    return task && this.#take(task);
+  }
+
+  setKey(id: number, key: number): boolean {
+    const task = this.#tasks.get(id)!;
+    task.key = key;
+    if (task.index < 0) this.enqueue(this.#take(task));
+    else this.#heap.set(task, key);
+    return true;
+  }
+
+  remove(id: number): boolean {
+    return !!this.#take(this.#tasks.get(id)!);
+  }
+
+  #take(task: Entry): Entry {
+    const { older, newer } = task;
+    this.length--;
+    if (task.index >= 0) this.#heap.delete(task);
+    else {
+      if (older) older.newer = newer;
+      else this.#oldest = newer;
+      if (newer) newer.older = older;
+      else this.#newest = older;
+      task.older = task.newer = undefined;
+    }
+    return task;
+  }
+}
