@@ -1,22 +1,23 @@
 import { NOTHING } from "./outlet.ts";
 
 /** An input, from when it is taken until its last output is consumed. */
-export class Item<In, Out> {
+export interface Item<In, Out> {
   readonly input: In;
-  /** The outputs that wait for the consumer. */
-  outputs: Out[] | undefined;
+  /** How many of its outputs wait for the consumer. */
+  waiting: number;
+  /** The first of those. It is kept apart, to spare `map` an array for each. */
+  output: Out | undefined;
+  laterOutputs: Out[] | undefined;
   /** Whether it can give no more outputs. */
-  done = false;
-  /** Is called when the consumer takes the last of `outputs`. */
+  done: boolean;
+  /** Is called when the consumer takes the last output that waits. */
   onDrained: (() => void) | undefined;
-  /** Is called when its task is granted a retry, in whichever request. */
-  onRetry: ((error: unknown) => void) | undefined;
+  /** Is asked when its task is granted a retry, in whichever request. */
+  mayRetry: (() => boolean) | undefined;
   /** The item behind it in the line. */
   next: Item<In, Out> | undefined;
-
-  constructor(input: In) {
-    this.input = input;
-  }
+  /** The item behind it in the wait for a slot. */
+  nextToRun: Item<In, Out> | undefined;
 }
 
 /**
@@ -37,7 +38,17 @@ export class Backlog<In, Out> {
   }
 
   add(input: In): Item<In, Out> {
-    const item = new Item<In, Out>(input);
+    const item: Item<In, Out> = {
+      input,
+      waiting: 0,
+      output: undefined,
+      laterOutputs: undefined,
+      done: false,
+      onDrained: undefined,
+      mayRetry: undefined,
+      next: undefined,
+      nextToRun: undefined,
+    };
     this.size++;
     this.unfinished++;
     if (this.#ordered) this.#join(item);
@@ -45,8 +56,8 @@ export class Backlog<In, Out> {
   }
 
   put(item: Item<In, Out>, output: Out): void {
-    if (item.outputs) return void item.outputs.push(output);
-    item.outputs = [output];
+    if (item.waiting++) return void (item.laterOutputs ??= []).push(output);
+    item.output = output;
     if (!this.#ordered) this.#join(item);
   }
 
@@ -55,29 +66,27 @@ export class Backlog<In, Out> {
     item.done = true;
     this.unfinished--;
     if (this.#ordered) this.#dropSpent();
-    else if (!item.outputs) this.size--;
+    else if (!item.waiting) this.size--;
   }
 
   take(): Out | typeof NOTHING {
     const item = this.#first;
-    if (!item?.outputs) return NOTHING;
-    const output = item.outputs.shift() as Out;
-    if (item.outputs.length === 0) {
-      item.outputs = undefined;
-      item.onDrained?.();
-    }
+    if (!item?.waiting) return NOTHING;
+    const output = item.output as Out;
+    item.output = item.laterOutputs?.shift();
+    if (--item.waiting === 0) item.onDrained?.();
     if (this.#ordered) this.#dropSpent();
     else {
       // Items take turns, so that an endless one shuts out no other.
       this.#leave(item);
-      if (item.outputs) this.#join(item);
+      if (item.waiting) this.#join(item);
       else if (item.done) this.size--;
     }
     return output;
   }
 
   #dropSpent(): void {
-    while (this.#first?.done && !this.#first.outputs) {
+    while (this.#first?.done && !this.#first.waiting) {
       this.#leave(this.#first);
       this.size--;
     }

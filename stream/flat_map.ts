@@ -1,39 +1,37 @@
 import { checkFunction } from "../internal/check.ts";
 import type { Task } from "../mod.ts";
 import type { Item } from "./backlog.ts";
-import { readOptions } from "./options.ts";
+import { Breather } from "./breather.ts";
 import { ignore, Reader } from "./reader.ts";
 import { Stage } from "./stage.ts";
 import type { Handler, Source, StreamOptions } from "./types.ts";
 
 /** How many outputs of one input may wait for the consumer. */
 const OUTPUTS_AHEAD = 16;
-/** A handler that the consumer keeps up with must still let timers fire. */
-const OUTPUTS_PER_CHORE = 256;
 
 /** A stage whose tasks give outputs while they run. */
 class FlatMapStage<In, Out> extends Stage<In, Out> {
   readonly #handler: Handler<In, Source<Out>>;
+  /** A handler that the consumer keeps up with must still let timers fire. */
+  readonly #breather = new Breather();
 
   constructor(
     source: Source<In>,
     handler: Handler<In, Source<Out>>,
     options: StreamOptions<In>,
   ) {
-    super(new Reader("source", source), readOptions(options));
+    super(source, options);
     this.#handler = checkFunction("handler", handler);
   }
 
-  protected async work(item: Item<In, Out>, task: Task): Promise<void> {
+  async work(item: Item<In, Out>, task: Task): Promise<void> {
     const handler = this.#handler;
     const { signal } = task;
-    let count = 0;
+    let begun = false;
     let replaced = false;
-    // The retry may be the dispatch's default, which a layer cannot read or
-    // amend. So it is called off when it is granted.
-    item.onRetry = (error) => {
+    item.mayRetry = () => {
       replaced = true;
-      if (count) this.dispatch.cancel(task.id, error);
+      return !begun;
     };
     const outputs = await handler(item.input, task);
     const reader = new Reader("The result of a flatMap handler", outputs);
@@ -42,15 +40,15 @@ class FlatMapStage<In, Out> extends Stage<In, Out> {
     try {
       while (!signal.aborted) {
         let step = reader.read();
-        if (step instanceof Promise) step = await step;
+        if (step instanceof Promise) step = reader.arrived(await step);
         if (signal.aborted || replaced) break;
         if (step.done) return;
-        count++;
+        begun = true;
         this.backlog.put(item, step.value);
         this.outlet.update();
-        if (item.outputs?.length === OUTPUTS_AHEAD) {
+        if (item.waiting === OUTPUTS_AHEAD) {
           await task.waitFor(new Promise<void>((go) => item.onDrained = go));
-        } else if (count % OUTPUTS_PER_CHORE === 0) await this.chore(ignore);
+        } else if (!this.#breather.allows()) await this.chore(ignore);
       }
       close();
       await reader.closed();

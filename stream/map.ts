@@ -1,8 +1,6 @@
 import { checkFunction } from "../internal/check.ts";
 import type { Task } from "../mod.ts";
 import type { Item } from "./backlog.ts";
-import { readOptions } from "./options.ts";
-import { Reader } from "./reader.ts";
 import { Stage } from "./stage.ts";
 import type { Handler, Source, StreamOptions } from "./types.ts";
 
@@ -15,17 +13,18 @@ export class MapStage<In, Out> extends Stage<In, Out> {
     handler: Handler<In, Out>,
     options: StreamOptions<In>,
   ) {
-    super(new Reader("source", source), readOptions(options));
+    super(source, options);
     this.#handler = checkFunction("handler", handler);
   }
 
-  protected work(item: Item<In, Out>, task: Task): unknown {
+  work(item: Item<In, Out>, task: Task): unknown {
     const handler = this.#handler;
     return handler(item.input, task);
   }
 
-  protected override accept(item: Item<In, Out>, result: unknown): void {
+  override succeeded(item: Item<In, Out>, result: unknown): void {
     this.backlog.put(item, result as Out);
+    super.succeeded(item, result);
   }
 }
 

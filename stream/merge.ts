@@ -42,12 +42,13 @@ class Merger<T> implements Feed<T> {
 
   async #read(reader: Reader<T>): Promise<void> {
     try {
-      const step = await reader.read();
+      const step = reader.arrived(await reader.read());
       if (this.#stopped) return;
       if (step.done) this.#open--;
       else this.#ready.push({ reader, value: step.value });
       this.outlet.update();
     } catch (error) {
+      reader.failed();
       this.outlet.fail(error);
     }
   }

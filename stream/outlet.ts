@@ -22,6 +22,7 @@ export interface Feed<T> {
 interface Request<T> {
   resolve(result: IteratorResult<T>): void;
   reject(error: unknown): void;
+  next: Request<T> | undefined;
 }
 
 /** What the runtime gives to all async iterators, such as helper methods. */
@@ -37,8 +38,9 @@ const asyncIteratorPrototype: object = Object.getPrototypeOf(
  */
 export class Outlet<T> {
   readonly #feed: Feed<T>;
-  /** Calls of `next` that have no answer yet. */
-  readonly #requests: Request<T>[] = [];
+  /** The ends of the list of calls of `next` that have no answer yet. */
+  #first: Request<T> | undefined;
+  #last: Request<T> | undefined;
   /** `"failing"`: the outputs that were ready go out ahead of the error. */
   #state: "new" | "open" | "failing" | "ended" = "new";
   /** The error that the consumer has yet to be given. */
@@ -75,28 +77,38 @@ export class Outlet<T> {
 
   next(): Promise<IteratorResult<T>> {
     this.start();
-    if (this.#state === "open" && this.#requests.length === 0) {
+    if (this.#state === "open" && !this.#first) {
       const value = this.#feed.take();
       if (value !== NOTHING) {
         this.#feed.fill();
         return Promise.resolve({ value, done: false });
       }
     }
-    return new Promise((resolve, reject) => {
-      this.#requests.push({ resolve, reject });
-      this.update();
-    });
+    const answer = new Promise(this.#addRequest);
+    if (this.#state !== "open" || this.#feed.exhausted) this.update();
+    return answer;
   }
+
+  readonly #addRequest = (
+    resolve: Request<T>["resolve"],
+    reject: Request<T>["reject"],
+  ): void => {
+    const request = { resolve, reject, next: undefined };
+    if (this.#first) this.#last!.next = request;
+    else this.#first = request;
+    this.#last = request;
+  };
 
   /** Answers the consumer if it can. The feed calls it after each change. */
   update(): void {
     const feed = this.#feed;
-    const requests = this.#requests;
-    while (requests.length) {
+    for (let request; (request = this.#first);) {
       const value = this.#state === "ended" ? NOTHING : feed.take();
-      if (value !== NOTHING) requests.shift()!.resolve({ value, done: false });
-      else if (this.#state === "open" && !feed.exhausted) break;
-      else this.#answerEnd(requests.shift()!);
+      if (value === NOTHING && this.#state === "open" && !feed.exhausted) break;
+      this.#first = request.next;
+      if (!this.#first) this.#last = undefined;
+      if (value === NOTHING) this.#answerEnd(request);
+      else request.resolve({ value, done: false });
     }
     if (this.#state === "open") feed.fill();
   }

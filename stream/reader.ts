@@ -34,7 +34,10 @@ export class Reader<T> {
     this.#source = source;
   }
 
-  /** Gives the next step, or its promise if the source is async. */
+  /**
+   * Gives the next step, or its promise if the source is async. Pass what that
+   * settles with to `arrived` or `failed`: it saves each item a second promise.
+   */
   read(): Step<T> | Promise<Step<T>> {
     this.#busy = true;
     let step;
@@ -43,9 +46,22 @@ export class Reader<T> {
     } finally {
       this.#busy = false;
     }
-    if (!this.#async) return this.#arrived(step as Step<T>);
+    if (!this.#async) return this.arrived(step as Step<T>);
     this.#busy = true;
-    return Promise.resolve(step).then(this.#arrived, this.#failed);
+    return Promise.resolve(step);
+  }
+
+  /** Ends a read, and checks its step. */
+  arrived(step: Step<T>): Step<T> {
+    this.#busy = false;
+    return typeof step === "object" && step
+      ? step
+      : refuse("The result of a source's next()", "an object", step);
+  }
+
+  /** Ends a read whose promise rejected. */
+  failed(): void {
+    this.#busy = false;
   }
 
   /**
@@ -68,18 +84,6 @@ export class Reader<T> {
     this.#reason = reason;
     return this.#closing ??= (async () => void await this.#open().return?.())();
   }
-
-  readonly #arrived = (step: Step<T>): Step<T> => {
-    this.#busy = false;
-    return Object(step) === step
-      ? step
-      : refuse("The result of a source's next()", "an object", step);
-  };
-
-  readonly #failed = (error: unknown): never => {
-    this.#busy = false;
-    throw error;
-  };
 
   #open(): Cursor<T> {
     if (this.#cursor) return this.#cursor;

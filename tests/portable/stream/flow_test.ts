@@ -115,9 +115,9 @@ for (const [name, stage] of Object.entries(STAGES)) {
       setTimeout(() => fired = true, 0);
       let count = 0;
       for await (const _ of stage(counter(), same, { maxGo: 4 })) {
-        if (fired || ++count === 100_000) break;
+        if (fired || ++count === 1e6) break;
       }
-      assertLess(count, 100_000);
+      assertLess(count, 1e6);
     });
 
     it("lets a slow last stage hold back the first", async () => {

@@ -25,6 +25,7 @@ const cases = fc.record({
   maxGo: fc.constantFrom(1, 2, 5, Infinity),
   buffer: fc.option(fc.integer({ min: 1, max: 4 }), { nil: undefined }),
   capacity: fc.option(fc.nat(2), { nil: undefined }),
+  shared: fc.boolean(),
   ordered: fc.boolean(),
   skips: fc.boolean(),
   asyncSource: fc.boolean(),
@@ -54,7 +55,8 @@ async function check(stage, outputsOf, plan) {
     ? (_, input) => seen.skipped.push(input)
     : undefined;
   const source = plan.asyncSource ? slowly() : inputs;
-  const options = { dispatch, buffer, ordered, skipOnError };
+  const limit = plan.shared ? { dispatch } : { maxGo };
+  const options = { ...limit, buffer, ordered, skipOnError };
   let failed;
   try {
     for await (const output of stage(source, handler, options)) {
@@ -109,7 +111,7 @@ for (
     it("agrees with a sequential loop, whatever the timing", async () => {
       await fc.assert(
         fc.asyncProperty(cases, (plan) => check(stage, outputsOf, plan)),
-        { seed: 4, numRuns: 400 },
+        { seed: 4, numRuns: 600 },
       );
     });
   });

@@ -1,0 +1,4 @@
+import { serve } from "../../threads/mod.ts";
+import work from "./threads_work.ts";
+
+serve(work);
