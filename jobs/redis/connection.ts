@@ -8,9 +8,16 @@ const seen = new WeakSet<RedisClient>();
 
 interface Link {
   readonly client: RedisClient;
-  readonly ready: Promise<void>;
-  /** Fails the call under way. */
-  fail: ((cause: unknown) => void) | undefined;
+  readonly watchdog: ReturnType<typeof setInterval>;
+  ready: boolean;
+}
+
+interface Call {
+  readonly command: [string, ...(string | number)[]];
+  readonly resolve: (reply: unknown) => void;
+  readonly reject: (error: unknown) => void;
+  /** Ticks of the watchdog, not time: a job that blocks the thread is no outage. */
+  age: number;
 }
 
 /**
@@ -23,30 +30,19 @@ interface Link {
 export class Connection {
   readonly #connect: () => RedisClient;
   #link: Link | undefined;
+  #call: Call | undefined;
 
   constructor(connect: () => RedisClient) {
     this.#connect = connect;
   }
 
   /** Sends a command. It settles within {@linkcode PATIENCE}. */
-  call(command: string, ...args: (string | number)[]): Promise<unknown> {
-    let watchdog: ReturnType<typeof setInterval> | undefined;
+  call(...command: Call["command"]): Promise<unknown> {
     return new Promise((resolve, reject) => {
       const link = this.#link ??= this.#open();
-      let sent = false;
-      link.fail = (cause) => reject(unreachable(cause, sent));
-      // Counting ticks, not time: a job that blocks the thread is no outage.
-      let ticks = 0;
-      watchdog = setInterval(() => {
-        if (++ticks < PATIENCE) return;
-        this.#drop(link, new Error(`no answer within ${PATIENCE} seconds`));
-      }, 1000);
-      link.ready.then(() => {
-        if (this.#link !== link) return;
-        sent = true;
-        return link.client.call(command, ...args).then(resolve);
-      }).catch(reject);
-    }).finally(() => clearInterval(watchdog));
+      this.#call = { command, resolve, reject, age: 0 };
+      if (link.ready) this.#send(link, this.#call);
+    });
   }
 
   /** Hangs up, and fails the call under way. A later call opens a new line. */
@@ -54,17 +50,32 @@ export class Connection {
     if (this.#link) this.#drop(this.#link, new Error("the line was closed"));
   }
 
+  #send({ client }: Link, call: Call): void {
+    const finish = (settle: (value: unknown) => void) => (value: unknown) => {
+      if (this.#call === call) this.#call = undefined;
+      settle(value);
+    };
+    client.call(...call.command).then(
+      finish(call.resolve),
+      finish(call.reject),
+    );
+  }
+
   #open(): Link {
     const client = checkClient(this.#connect());
     const link: Link = {
       client,
-      ready: new Promise((resolve) => {
-        if (client.status?.startsWith("connect")) {
-          client.on("ready", () => resolve());
-        } else resolve();
-      }),
-      fail: undefined,
+      ready: !client.status?.startsWith("connect"),
+      watchdog: setInterval(() => {
+        if (!this.#call || ++this.#call.age < PATIENCE) return;
+        this.#drop(link, new Error(`no answer within ${PATIENCE} seconds`));
+      }, 1000),
     };
+    client.on("ready", () => {
+      if (link.ready || this.#link !== link) return;
+      link.ready = true;
+      if (this.#call) this.#send(link, this.#call);
+    });
     client.on("error", (error) => this.#drop(link, error));
     client.on("close", () => {
       this.#drop(link, new Error("the connection was closed"));
@@ -75,7 +86,9 @@ export class Connection {
   #drop(link: Link, cause: unknown): void {
     if (this.#link !== link) return;
     this.#link = undefined;
-    link.fail?.(cause);
+    clearInterval(link.watchdog);
+    this.#call?.reject(unreachable(cause, link.ready));
+    this.#call = undefined;
     link.client.disconnect();
   }
 }

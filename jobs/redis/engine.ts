@@ -3,7 +3,7 @@
 import type { NewJob, SessionOwner } from "../broker.ts";
 import { isName } from "../names.ts";
 import type { Fields } from "./json_fields.ts";
-import type { Command, Source, Step } from "./script.ts";
+import type { Command, Counter, Source, Step } from "./script.ts";
 
 /** A payload that has the form of a job. */
 export interface Payload {
@@ -56,8 +56,8 @@ export interface Engine {
   bury(loan: Loan, failure: Failure, keep: boolean): Promise<Command[]>;
   /** The payload of a stand-in job, whose arguments hold what is no job. */
   wrap(args: string[]): Payload;
-  /** Counts an attempt. */
-  count(worker: string, failed: boolean): Command[];
+  /** The counters that an attempt raises. */
+  counters(worker: string, failed: boolean): Counter[];
 
   /** Makes the id of a new worker. */
   identify(queues: string[]): string;

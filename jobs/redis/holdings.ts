@@ -9,8 +9,8 @@ import {
   type Payload,
 } from "./engine.ts";
 import { withFields } from "./json_fields.ts";
-import { enqueue, WorkerKeys } from "./keys.ts";
-import type { Command } from "./script.ts";
+import { enqueue, OURS } from "./keys.ts";
+import type { Command, Counter, Worker } from "./script.ts";
 
 /** After this many workers have died with a job, it is given up. */
 const MAX_CRASHES = 5;
@@ -35,40 +35,25 @@ export function crashesOf(payload: Payload): number {
  */
 export class Holdings {
   readonly id: string;
-  readonly keys: WorkerKeys;
+  readonly worker: Worker;
   readonly #redis: Batcher;
   readonly #engine: Engine;
 
   constructor(redis: Batcher, engine: Engine, id: string) {
     this.id = id;
-    this.keys = new WorkerKeys(engine.prefix, id);
+    this.worker = [engine.prefix + OURS, id];
     this.#redis = redis;
     this.#engine = engine;
   }
 
-  /**
-   * A write that changes nothing. A full Redis refuses only the first write of
-   * a script, and never this one: so workers can still drain it.
-   */
-  get evenIfFull(): Command {
-    return ["HDEL", this.keys.held, ""];
-  }
-
-  /** Stores a payload elsewhere, lets it go, and then does the bookkeeping. */
-  async move(
+  /** Stores a payload elsewhere, lets it go, and counts the attempt. */
+  move(
     field: string,
     store: Command[],
-    after: Command[] = [],
+    counters: Counter[] = [],
   ): Promise<void> {
-    const { held } = this.keys;
-    // In this order, since Redis undoes nothing if a command fails.
-    const first = store.length ? [this.evenIfFull, ...store] : [];
-    await this.#redis.step({
-      op: "run",
-      when: ["HEXISTS", held, field],
-      is: 1,
-      commands: [...first, ["HDEL", held, field], ...after],
-    });
+    const { worker } = this;
+    return this.#redis.step({ op: "move", worker, field, store, counters });
   }
 
   /** Describes a held job for the engine. */
@@ -93,8 +78,10 @@ export class Holdings {
     const args = [text];
     // The client has replaced any bytes that are not UTF-8.
     if (text.includes("\uFFFD")) {
-      const { held } = this.keys;
-      args.push(await this.#redis.step({ op: "hex", held, field }));
+      const { worker } = this;
+      args.push(
+        await this.#redis.step({ op: "read", worker, field, hex: true }),
+      );
     }
     const stub = this.#engine.wrap(args);
     await this.#bury(field, this.loan(stub, queue || DEFAULT_QUEUE), cause);
@@ -102,20 +89,18 @@ export class Holdings {
 
   /** Gives the fields of all that is held. */
   fields(): Promise<string[]> {
-    return this.#redis.run(["HKEYS", this.keys.held]);
+    return this.#redis.step({ op: "fields", worker: this.worker });
   }
 
   /** Puts payloads back in their old order. `crashed` counts against the jobs. */
   async putBack(fields: string[], crashed: boolean): Promise<void> {
-    const all = await Promise.all(
-      fields.toSorted((a, b) => parseInt(b) - parseInt(a)).map(async (
-        field,
-      ) => ({
-        field,
-        queue: field.slice(field.indexOf(":") + 1),
-        text: await this.#redis.run<string>(["HGET", this.keys.held, field]),
-      })),
-    );
+    const { worker } = this;
+    const latestFirst = fields.toSorted((a, b) => parseInt(b) - parseInt(a));
+    const all = await Promise.all(latestFirst.map(async (field) => ({
+      field,
+      queue: field.slice(field.indexOf(":") + 1),
+      text: await this.#redis.step<string>({ op: "read", worker, field }),
+    })));
     await Promise.all(
       all.filter(({ text }) => typeof text === "string").map((held) =>
         isName(held.queue) ? this.#requeue(held, crashed) : this.promote(held)
@@ -123,14 +108,14 @@ export class Holdings {
     );
   }
 
-  /** Removes every trace of the worker, unless it has a lease or a payload. */
-  async forget(): Promise<void> {
-    const { workers, held, lease } = this.keys;
+  /** Puts all back, and then removes every trace of the worker. */
+  async windUp(how: "crashed" | "resigned"): Promise<void> {
+    await this.putBack(await this.fields(), how === "crashed");
     await this.#redis.step({
-      op: "run",
-      when: ["EXISTS", held, lease],
-      is: 0,
-      commands: [["SREM", workers, this.id], ...this.#engine.hide(this.id)],
+      op: "forget",
+      worker: this.worker,
+      resign: how === "resigned",
+      commands: this.#engine.hide(this.id),
     });
   }
 
@@ -160,7 +145,7 @@ export class Holdings {
     const engine = this.#engine;
     const failure = { ...describeError(cause), backtrace: [] };
     const store = await engine.bury(loan, failure, true);
-    await this.move(field, store, engine.count(this.id, true));
+    await this.move(field, store, engine.counters(this.id, true));
     const { name, id } = loan.payload;
     console.error(`Job ${JSON.stringify(name)} (${id}) was given up: ${cause}`);
   }

@@ -16,7 +16,7 @@ import {
 } from "./engine.ts";
 import { members, withFields } from "./json_fields.ts";
 import { enqueue, OURS } from "./keys.ts";
-import type { Command, Source, Step } from "./script.ts";
+import type { Command, Counter, Source, Step } from "./script.ts";
 
 const { stringify } = JSON;
 
@@ -134,13 +134,12 @@ export class ResqueEngine implements Engine {
     return this.read(stringify({ class: MALFORMED, args }));
   }
 
-  count(worker: string, failed: boolean): Command[] {
-    return (failed ? ["processed", "failed"] : ["processed"]).flatMap((
-      stat,
-    ) => [
-      ["INCR", `${this.prefix}stat:${stat}`],
-      ["INCR", `${this.prefix}stat:${stat}:${worker}`],
-    ]);
+  counters(worker: string, failed: boolean): Counter[] {
+    const of = (key: string): Counter[] => [[key], [`${key}:${worker}`]];
+    const processed = of(`${this.prefix}stat:processed`);
+    return failed
+      ? [...processed, ...of(`${this.prefix}stat:failed`)]
+      : processed;
   }
 
   identify(queues: string[]): string {

@@ -4,6 +4,9 @@
 /** A Redis command with its arguments. */
 export type Command = (string | number)[];
 
+/** The key of a counter, and for a daily one the seconds that it is kept. */
+export type Counter = [key: string, ttl?: number];
+
 /** Where a `take` step finds its jobs. */
 export type Source =
   /** One end of a list. */
@@ -13,27 +16,48 @@ export type Source =
   /** The delayed jobs of Resque up to the second `now`. */
   | { kind: "delayed"; prefix: string; extras: string; now: string };
 
+/** What begins our keys, and the id of a worker. */
+export type Worker = [base: string, id: string];
+
 /** One atomic piece of work. */
 export type Step =
+  /** Runs the commands, and gives the last reply. */
+  | { op: "run"; commands: Command[] }
+  /** Registers a worker, and renews its lease for `lease` milliseconds. */
+  | { op: "renew"; worker: Worker; lease: number }
   /**
-   * Runs the commands, unless `when` answers other than `is`, and gives the
-   * last reply.
-   */
-  | { op: "run"; commands: Command[]; when?: Command; is?: number }
-  /**
-   * Moves up to `count` payloads into the hash `held`, under the fields
-   * `<first>:<queue>`, `<first + 1>:<queue>` and so on, and gives them. If
-   * there were any, it also runs the commands.
+   * Moves up to `count` payloads into a worker's hash, under the fields
+   * `<first>:<queue>`, `<first + 1>:<queue>` and so on, and gives them. A
+   * worker that was given up for dead is registered again.
    */
   | {
     op: "take";
+    worker: Worker;
+    lease: number;
     from: Source;
     count: number;
-    held: string;
     first: number;
     queue: string;
-    commands: Command[];
   }
+  /** If a worker still holds a field: runs `store`, lets go of it, and counts. */
+  | {
+    op: "move";
+    worker: Worker;
+    field: string;
+    store: Command[];
+    counters: Counter[];
+  }
+  /** Gives the fields that a worker holds. */
+  | { op: "fields"; worker: Worker }
+  /** Gives a held payload, or its bytes in hex. */
+  | { op: "read"; worker: Worker; field: string; hex?: boolean }
+  /** Gives the ids of the workers, beside this one, that have no lease. */
+  | { op: "silent"; worker: Worker }
+  /**
+   * Unregisters a worker that has no lease and holds nothing, and then runs the
+   * commands. With `resign`, it first gives its lease up.
+   */
+  | { op: "forget"; worker: Worker; resign: boolean; commands: Command[] }
   /** Adds a delayed job's fields to the list that `take` will find them in. */
   | {
     op: "remember";
@@ -41,13 +65,14 @@ export type Step =
     entry: string;
     text: string;
     until: string;
-  }
-  /** Gives the members of the set `workers` that have no key under `leases`. */
-  | { op: "silent"; workers: string; leases: string }
-  /** Gives the bytes of a held payload in hex. */
-  | { op: "hex"; held: string; field: string };
+  };
 
-/** Takes the steps as JSON. For each it gives `[1, reply]` or `[0, error]`. */
+/**
+ * Takes the steps as JSON. For each it gives `[1, reply]` or `[0, error]`.
+ *
+ * A worker's payloads are in a hash, by `<number>:<queue>`. The queue is empty
+ * for a job on its way from a schedule to the queue that it names.
+ */
 export const SCRIPT = `
 local call = redis.call
 local ops, pop = {}, {}
@@ -78,45 +103,87 @@ function pop.delayed(from)
   end
 end
 
-function ops.run(step)
-  if step.when and call(unpack(step.when)) ~= step.is then return false end
+local function registry(worker) return worker[1] .. "workers" end
+local function lease(worker) return worker[1] .. "lease:" .. worker[2] end
+local function held(worker) return worker[1] .. "held:" .. worker[2] end
+
+-- A write that changes nothing. A full Redis refuses only the first write of a
+-- script, and never this one, so workers can still drain it. And since Redis
+-- undoes nothing, a hash that cannot be written must fail before a job is popped.
+local function touch(hash) call("HDEL", hash, "") end
+
+local function run(commands)
   local reply = false
-  for _, command in ipairs(step.commands) do reply = call(unpack(command)) end
+  for _, command in ipairs(commands) do reply = call(unpack(command)) end
   return reply
 end
 
+function ops.run(step)
+  return run(step.commands)
+end
+
+function ops.renew(step)
+  touch(held(step.worker))
+  call("SADD", registry(step.worker), step.worker[2])
+  return call("SET", lease(step.worker), "1", "PX", step.lease)
+end
+
 function ops.take(step)
-  -- Redis undoes nothing, so a hash that cannot be written must fail before a pop.
-  call("HDEL", step.held, "")
-  local payloads = {}
+  local hash, payloads = held(step.worker), {}
+  touch(hash)
+  if call("EXISTS", lease(step.worker)) == 0 then ops.renew(step) end
   for index = 1, step.count do
     local payload = pop[step.from.kind](step.from)
     if not payload then break end
-    local field = string.format("%.0f:", step.first + index - 1) .. step.queue
-    call("HSET", step.held, field, payload)
-    if index == 1 then ops.run(step) end
+    call("HSET", hash, string.format("%d:", step.first + index - 1) .. step.queue, payload)
     payloads[index] = payload
   end
   return payloads
+end
+
+function ops.move(step)
+  local hash = held(step.worker)
+  -- Stored before it is let go, so that a failure leaves it where it was.
+  if step.store[1] and call("HEXISTS", hash, step.field) == 1 then
+    touch(hash)
+    run(step.store)
+  end
+  if call("HDEL", hash, step.field) == 0 then return 0 end
+  for _, counter in ipairs(step.counters) do
+    if call("INCR", counter[1]) == 1 and counter[2] then call("EXPIRE", unpack(counter)) end
+  end
+  return 1
+end
+
+function ops.fields(step)
+  return call("HKEYS", held(step.worker))
+end
+
+function ops.read(step)
+  local payload = call("HGET", held(step.worker), step.field)
+  if not (payload and step.hex) then return payload end
+  return (payload:gsub(".", function(byte) return string.format("%02x", byte:byte()) end))
+end
+
+function ops.silent(step)
+  local base, own, silent = step.worker[1], step.worker[2], {}
+  for _, id in ipairs(call("SMEMBERS", registry(step.worker))) do
+    if id ~= own and call("EXISTS", lease({ base, id })) == 0 then silent[#silent + 1] = id end
+  end
+  return silent
+end
+
+function ops.forget(step)
+  if step.resign then call("DEL", lease(step.worker)) end
+  if call("EXISTS", held(step.worker), lease(step.worker)) > 0 then return false end
+  call("SREM", registry(step.worker), step.worker[2])
+  return run(step.commands)
 end
 
 function ops.remember(step)
   local key = step.extras .. redis.sha1hex(step.entry)
   call("RPUSH", key, step.text)
   return call("EXPIREAT", key, step["until"])
-end
-
-function ops.silent(step)
-  local silent = {}
-  for _, id in ipairs(call("SMEMBERS", step.workers)) do
-    if call("EXISTS", step.leases .. id) == 0 then silent[#silent + 1] = id end
-  end
-  return silent
-end
-
-function ops.hex(step)
-  local payload = call("HGET", step.held, step.field) or ""
-  return (payload:gsub(".", function(byte) return string.format("%02x", byte:byte()) end))
 end
 
 local replies = {}

@@ -117,13 +117,8 @@ export class RedisSession implements BrokerSession {
   }
 
   async #leave(): Promise<void> {
-    const holdings = this.#holdings;
     await Promise.all([this.#upkeep.stop(), this.#endings.settled()]);
-    await this.#insist(async () => {
-      await holdings.putBack(await holdings.fields(), false);
-      await this.#redis.run(["DEL", holdings.keys.lease]);
-      await holdings.forget();
-    });
+    await this.#insist(() => this.#holdings.windUp("resigned"));
   }
 
   /** Gives a delivery, or else the promise that the payload has gone elsewhere. */
@@ -167,7 +162,7 @@ export class RedisSession implements BrokerSession {
       const store = await this.#destination(loan, outcome);
       const counts = type === "released"
         ? []
-        : this.#engine.count(loan.worker, type !== "succeeded");
+        : this.#engine.counters(loan.worker, type !== "succeeded");
       await this.#insist(() => this.#holdings.move(held.field, store, counts));
     } finally {
       this.#taker.done(held);
@@ -194,7 +189,7 @@ export class RedisSession implements BrokerSession {
 
   /** Repeats a write until it succeeds, or the session is over. */
   async #insist(write: () => Promise<void>): Promise<void> {
-    let cause: unknown = new Error("The worker is closed");
+    let cause: unknown;
     while (!this.#pauses.over) {
       try {
         return await write();
@@ -204,6 +199,6 @@ export class RedisSession implements BrokerSession {
         await this.#pauses.take(PAUSE);
       }
     }
-    throw cause;
+    throw cause ?? new Error("The worker is closed");
   }
 }

@@ -16,7 +16,7 @@ import {
 } from "./engine.ts";
 import { members, withFields } from "./json_fields.ts";
 import { enqueue } from "./keys.ts";
-import type { Command, Source, Step } from "./script.ts";
+import type { Command, Counter, Source, Step } from "./script.ts";
 
 const { stringify } = JSON;
 
@@ -37,6 +37,7 @@ export class SidekiqEngine implements Engine {
   readonly prefix: string;
   readonly front = "RIGHT";
   readonly retryKey: string;
+  #today: { day: number; success: Counter[]; failure: Counter[] } | undefined;
 
   constructor(prefix: string) {
     this.prefix = prefix;
@@ -127,18 +128,18 @@ export class SidekiqEngine implements Engine {
     ));
   }
 
-  count(_worker: string, failed: boolean): Command[] {
-    const today = new Date().toISOString().slice(0, 10);
-    return (failed ? ["processed", "failed"] : ["processed"]).flatMap(
-      (stat) => {
-        const key = `${this.prefix}stat:${stat}`;
-        return [
-          ["INCR", key],
-          ["INCR", `${key}:${today}`],
-          ["EXPIRE", `${key}:${today}`, 5 * 365 * DAY],
-        ];
-      },
-    );
+  counters(_worker: string, failed: boolean): Counter[] {
+    const day = Math.floor(Date.now() / 1000 / DAY);
+    if (day !== this.#today?.day) {
+      const date = new Date(day * DAY * 1000).toISOString().slice(0, 10);
+      const of = (stat: string): Counter[] => [
+        [`${this.prefix}stat:${stat}`],
+        [`${this.prefix}stat:${stat}:${date}`, 5 * 365 * DAY],
+      ];
+      const success = of("processed");
+      this.#today = { day, success, failure: [...success, ...of("failed")] };
+    }
+    return failed ? this.#today.failure : this.#today.success;
   }
 
   identify(): string {

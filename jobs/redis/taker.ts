@@ -1,27 +1,28 @@
 import type { Batcher } from "./batcher.ts";
 import type { Held, Holdings } from "./holdings.ts";
-import type { Command, Source } from "./script.ts";
+import type { Source } from "./script.ts";
 
 /**
  * Takes payloads into this worker's hash, and knows which of those the process
  * is dealing with. Any other is a stray: the reply that brought it was lost.
  */
 export class Taker {
-  /** Registers the worker, and renews its lease. */
-  readonly renewal: Command[];
+  readonly #lease: number;
   readonly #redis: Batcher;
   readonly #holdings: Holdings;
   readonly #inHand = new Set<string>();
   #next = 1;
 
   constructor(redis: Batcher, holdings: Holdings, lease: number) {
-    const { id, keys } = holdings;
     this.#redis = redis;
     this.#holdings = holdings;
-    this.renewal = [
-      ["SADD", keys.workers, id],
-      ["SET", keys.lease, 1, "PX", Math.ceil(lease)],
-    ];
+    this.#lease = Math.ceil(lease);
+  }
+
+  /** Registers the worker, and renews its lease. */
+  renew(): Promise<void> {
+    const { worker } = this.#holdings;
+    return this.#redis.step({ op: "renew", worker, lease: this.#lease });
   }
 
   /** Takes up to `count` payloads. Each must be passed to `done` in the end. */
@@ -30,13 +31,12 @@ export class Taker {
     this.#next += count;
     const texts = await this.#redis.step<string[]>({
       op: "take",
+      worker: this.#holdings.worker,
+      lease: this.#lease,
       from,
       count,
-      held: this.#holdings.keys.held,
       first,
       queue,
-      // So that a worker that was given up for dead is never without a record.
-      commands: this.renewal,
     });
     return texts.map((text, index) => {
       const field = `${first + index}:${queue}`;

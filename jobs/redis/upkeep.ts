@@ -39,7 +39,7 @@ export class Upkeep {
   #shown = { state: "", at: -Infinity };
   #lastComplaint = -Infinity;
   /** When the last heartbeat got through, and since when they all have. */
-  #contact: { last: number; since: number } | undefined;
+  #contact = { last: clock.now(), since: -Infinity };
 
   constructor(parts: UpkeepParts) {
     const beat = Math.min(parts.owner.lease / 3, BEAT);
@@ -76,16 +76,16 @@ export class Upkeep {
   }
 
   async #beat(): Promise<void> {
-    const { redis, holdings, taker, owner } = this.#parts;
-    const renewed = redis.run(holdings.evenIfFull, ...taker.renewal).then(
-      () => {
-        const now = clock.now();
-        const { last = now, since = -Infinity } = this.#contact ?? {};
-        const broken = now - last > owner.lease * 2 / 3;
-        this.#contact = { last: now, since: broken ? now : since };
-      },
-    );
-    await all([renewed, this.#show(), this.#obey()]);
+    await all([this.#renew(), this.#show(), this.#obey()]);
+  }
+
+  async #renew(): Promise<void> {
+    const { taker, owner } = this.#parts;
+    await taker.renew();
+    const now = clock.now();
+    const { last, since } = this.#contact;
+    const wasCutOff = now - last > owner.lease * 2 / 3;
+    this.#contact = { last: now, since: wasCutOff ? now : since };
   }
 
   async #show(): Promise<void> {
@@ -114,18 +114,13 @@ export class Upkeep {
 
   async #sweep(): Promise<void> {
     const { redis, engine, holdings, taker } = this.#parts;
-    const { workers, leases } = holdings.keys;
     const [silent] = await Promise.all([
-      redis.step<string[]>({ op: "silent", workers, leases }),
+      redis.step<string[]>({ op: "silent", worker: holdings.worker }),
       taker.returnStrays(),
     ]);
     if (!this.#mayJudge) return;
     await all(
-      silent.filter((id) => id !== holdings.id).map(async (id) => {
-        const dead = new Holdings(redis, engine, id);
-        await dead.putBack(await dead.fields(), true);
-        await dead.forget();
-      }),
+      silent.map((id) => new Holdings(redis, engine, id).windUp("crashed")),
     );
   }
 
@@ -135,9 +130,8 @@ export class Upkeep {
    */
   get #mayJudge(): boolean {
     const { lease } = this.#parts.owner;
-    const now = clock.now();
-    return this.#contact !== undefined &&
-      now - this.#contact.last < lease && now - this.#contact.since >= lease;
+    const { last, since } = this.#contact;
+    return clock.now() - last < lease && clock.now() - since >= lease;
   }
 
   async #promote(): Promise<boolean> {

@@ -171,7 +171,7 @@ for (const [engine, { Broker }] of Object.entries(ENGINES)) {
       },
     );
 
-    test("renews the lease of a long job", async (jobs, store) => {
+    test("renews the lease of a long job", async (jobs) => {
       const gate = deferred();
       let runs = 0;
       jobs.define("Long", { run: () => (runs++, gate.promise) });
@@ -205,7 +205,7 @@ for (const [engine, { Broker }] of Object.entries(ENGINES)) {
       const job = jobs.define("A", {
         run: ([n]) => (seen.push(n), gate.promise),
       });
-      jobs.work({ default: 2 }, { lease: 300 });
+      jobs.work({ default: 2 }, { lease: 1000 });
       await job.enqueue([1]);
       await until(() => seen.length);
       await store.server.kill();
@@ -218,6 +218,34 @@ for (const [engine, { Broker }] of Object.entries(ENGINES)) {
       await until(async () => await store.client.get(key) === "2");
       assertEquals(seen, [1, 3]);
     }, { durable: true });
+
+    test(
+      "ignores the word of a worker whose job was recovered",
+      async (jobs, store) => {
+        const gate = deferred();
+        const failed = deferred();
+        let runs = 0;
+        jobs.define("A", {
+          retry: 0,
+          run: () => runs++ ? undefined : gate.promise,
+          onFailure: failed.resolve,
+        });
+        await jobs.enqueue("A", []);
+        jobs.work({ default: 1 });
+        await until(() => runs);
+        const [lease] = await store.client.keys("*dispatch:v1:lease:*");
+        jobs.work({ default: 1 }, { lease: 300 });
+        await until(async () => (await store.client.del(lease), runs === 2));
+        gate.reject(new Error("too late"));
+        await failed.promise;
+        await jobs.close();
+        assertEquals(await store.dead(), []);
+        assertEquals(
+          await store.client.get(`${store.prefix}stat:processed`),
+          "1",
+        );
+      },
+    );
 
     test("fails one step, not its neighbours", async (jobs, store) => {
       await store.client.set(`${store.prefix}queue:broken`, "no list");

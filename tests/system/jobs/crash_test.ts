@@ -10,17 +10,23 @@ import { NEEDS_REDIS } from "../../support/redis.ts";
 import { ENGINES, redisJobs } from "../../support/redis_jobs.ts";
 import { startWorker } from "./support.ts";
 
-/** Worker processes whose "Record" jobs write to one file. */
+/** Worker processes whose "Record" jobs note each start and each end. */
 async function fleet(store, engine, config) {
   const folder = await tempFolder();
-  const ledger = join(folder.path, "ledger");
-  await Deno.writeTextFile(ledger, "");
-  const env = { ENGINE: engine, REDIS_URL: store.server.url, LEDGER: ledger };
+  const read = (name) =>
+    Deno.readTextFileSync(join(folder.path, name)).split("\n").slice(0, -1);
+  await Deno.writeTextFile(join(folder.path, "finished"), "");
+  const env = {
+    ENGINE: engine,
+    REDIS_URL: store.server.url,
+    LEDGER: folder.path,
+  };
   const workers = [];
   return {
     start: () =>
       workers[workers.push(startWorker(folder, config, { env })) - 1],
-    runs: () => Deno.readTextFileSync(ledger).split("\n").slice(0, -1),
+    starts: () => read("started"),
+    runs: () => read("finished"),
     async [Symbol.asyncDispose]() {
       for (const worker of workers) await worker[Symbol.asyncDispose]();
       await folder[Symbol.asyncDispose]();
@@ -43,15 +49,12 @@ for (const [engine, { Broker }] of Object.entries(ENGINES)) {
       );
 
       const three = range(3).map(workers.start);
-      let interrupted = 0;
       for (const round of range(kills)) {
         await until(() => workers.runs().length > 1000 * (round + 1), 120_000);
         const victim = three[round % 3];
         await victim.ready();
         victim.signal("SIGKILL");
         await victim.exit;
-        const [held] = await store.client.keys(`*:held:*:${victim.pid}:*`);
-        if (held) interrupted += await store.client.hlen(held);
         three[round % 3] = workers.start();
         if (round !== 3) continue;
         await store.server.kill();
@@ -63,15 +66,16 @@ for (const [engine, { Broker }] of Object.entries(ENGINES)) {
         return !left.length && new Set(workers.runs()).size === total;
       }, 120_000);
       const runs = workers.runs();
+      const restarts = workers.starts().length - total;
       console.log(
-        `${engine}: ${interrupted} jobs interrupted, ${
+        `${engine}: ${restarts} second starts, ${
           runs.length - total
-        } ran twice`,
+        } second ends`,
       );
       assertEquals(new Set(runs), new Set(range(total).map(String)));
-      assertGreater(interrupted, 0);
+      assertGreater(restarts, 0);
       // A worker holds a job for each slot, and one whose end is on its way.
-      assertLessOrEqual(runs.length - total, (kills + 3) * 2 * maxGo);
+      assertLessOrEqual(restarts, (kills + 3) * 2 * maxGo);
       assertEquals(await store.dead(), []);
       assertEquals(
         await store.client.get(`${store.prefix}stat:processed`),
