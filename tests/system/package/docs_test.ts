@@ -1,0 +1,111 @@
+// Runs or checks every code block of the docs, and follows their links.
+
+import { existsSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { assert, assertEquals, assertStringIncludes } from "@std/assert";
+import { describe, it } from "@std/testing/bdd";
+import config from "../../../deno.json" with { type: "json" };
+import { writeImportMap } from "../../runner/build.ts";
+import { filesIn, mustRun, ROOT, tempFolder } from "../../support/commands.ts";
+import { findProgram } from "../../support/programs.ts";
+
+const PAGES = [
+  "README.md",
+  ...filesIn("docs").filter((file) => file.endsWith(".md")),
+];
+const FENCE = /^( *)```(.*)\n([^]*?)^\1```$/gm;
+const deno = Deno.execPath();
+const read = (page) => Deno.readTextFileSync(join(ROOT, page));
+
+const blocks = PAGES.flatMap((page) =>
+  [...read(page).matchAll(FENCE)].map(({ 2: kind, 3: code, index, input }) => (
+    { kind, code, place: `${page}:${input.slice(0, index).split("\n").length}` }
+  ))
+);
+
+async function withFile(name, code, use) {
+  await using folder = await tempFolder();
+  await Deno.writeTextFile(join(folder.path, name), code);
+  return await use(join(folder.path, name), folder.path);
+}
+
+/** A `// →` comment gives the output of its line, and the program must agree. */
+async function runProgram(code) {
+  const output = await withFile("block.ts", code, async (file, folder) => {
+    const flags = ["--config=deno.json", ...await writeImportMap(folder)];
+    return await mustRun([deno, "run", "-A", "--deny-net", ...flags, file], {
+      signal: AbortSignal.timeout(60_000),
+    });
+  });
+  let rest = output;
+  for (const [, expected] of code.matchAll(/\/\/ → (.*)/g)) {
+    assertStringIncludes(rest, expected);
+    rest = rest.slice(rest.indexOf(expected) + expected.length);
+  }
+}
+
+async function checkShell(code) {
+  await mustRun(["bash", "-n", "-c", code]);
+  for (const [, task] of code.matchAll(/deno task (\w+)/g)) {
+    assert(task in config.tasks, `There is no task ${task}`);
+  }
+}
+
+const CHECKS = {
+  ts: runProgram,
+  sh: checkShell,
+  json: (code) => JSON.parse(code),
+  // JSON with comments and trailing commas is an expression of JavaScript.
+  jsonc: (code) => new Function(`return (${code}\n)`)(),
+  ruby: (code) => mustRun(["ruby", "-c", "-e", code]),
+};
+
+describe("The docs", () => {
+  for (const { kind, code, place } of blocks) {
+    if (kind === "text" || kind === "ts no-run") continue;
+    const ignore = kind === "ruby" && !findProgram("sidekiq");
+    it(`have a working ${kind} block at ${place}`, { ignore }, async () => {
+      assert(kind in CHECKS, `Nothing checks a block marked "${kind}"`);
+      await CHECKS[kind](code);
+    });
+  }
+
+  it("have TypeScript blocks whose types check", async () => {
+    await using folder = await tempFolder();
+    const files = [];
+    for (const { kind, code, place } of blocks) {
+      if (!kind.startsWith("ts")) continue;
+      files.push(join(folder.path, `${place.replace(/\W/g, "_")}.ts`));
+      await Deno.writeTextFile(files.at(-1), code);
+    }
+    await mustRun([deno, "check", "--config=deno.json", ...files]);
+  });
+
+  it("have examples in the source that check and run", async () => {
+    const sources = config.publish.include.filter((path) =>
+      !/^[A-Z]|\.json$/.test(path)
+    );
+    await mustRun([deno, "test", "-A", "--doc", ...sources]);
+  });
+
+  it("link only to files and headings that exist", () => {
+    const slug = (heading) =>
+      heading.toLowerCase().replace(/[^\w -]/g, "").trim().replaceAll(" ", "-");
+    const broken = PAGES.flatMap((page) =>
+      [
+        ...read(page).replace(FENCE, "").matchAll(
+          /(?:\]\(|src(?:set)?=")([^)":]+)[)"]/g,
+        ),
+      ]
+        .filter(([, link]) => {
+          const [path, anchor] = link.split("#");
+          const target = path ? join(dirname(page), path) : page;
+          if (!existsSync(join(ROOT, target))) return true;
+          return anchor &&
+            !read(target).match(/^#+ .*/gm).map(slug).includes(anchor);
+        })
+        .map(([, link]) => `${page}: ${link}`)
+    );
+    assertEquals(broken, []);
+  });
+});
