@@ -7,6 +7,7 @@ import {
 } from "../mod.ts";
 import type { Item } from "./backlog.ts";
 import { ignore } from "./reader.ts";
+import { relay } from "./relay.ts";
 import { runWhenRoom } from "./room.ts";
 import type { Client, Runner } from "./runner.ts";
 import type { StreamOptions } from "./types.ts";
@@ -23,6 +24,7 @@ export class DispatchRunner<In, Out> implements Runner<In, Out>, Watcher {
   #stopped = false;
   /** Ends the wait for room. */
   #waiting: AbortController | undefined;
+  /** A listener runs in the context of whoever changed `maxGo`, so it only wakes. */
   #wake: (() => void) | undefined;
 
   constructor(
@@ -41,7 +43,7 @@ export class DispatchRunner<In, Out> implements Runner<In, Out>, Watcher {
   }
 
   add(item: Item<In, Out>): boolean {
-    if (!this.#wake) this.#sleep();
+    this.#wake ??= relay(() => this.#client.fill());
     let options = this.#options;
     try {
       if (typeof options === "function") options = options(item.input);
@@ -78,14 +80,6 @@ export class DispatchRunner<In, Out> implements Runner<In, Out>, Watcher {
 
   changed(): void {
     this.#wake?.();
-  }
-
-  /** A listener runs in the context of whoever changed `maxGo`, so it only wakes. */
-  #sleep(): void {
-    new Promise<void>((wake) => this.#wake = wake).then(() => {
-      this.#sleep();
-      this.#client.fill();
-    });
   }
 
   #run(

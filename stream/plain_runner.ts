@@ -8,7 +8,9 @@ import type { Task } from "../mod.ts";
 import type { Item } from "./backlog.ts";
 import { Breather } from "./breather.ts";
 import { ignore } from "./reader.ts";
+import { relay } from "./relay.ts";
 import type { Client, Runner } from "./runner.ts";
+import { watchSignal } from "./watch.ts";
 
 /** A task's hold on its slot, and its signal. */
 interface Slot {
@@ -62,6 +64,8 @@ export class PlainRunner<In, Out> implements Runner<In, Out>, Lender {
   #stopped: { reason: unknown } | undefined;
   readonly #breather = new Breather();
   #resting = false;
+  /** Asks for a pick from inside a task, whose context the next must not inherit. */
+  #wake: (() => void) | undefined;
 
   constructor(client: Client<In, Out>, maxGo: number) {
     this.#client = client;
@@ -72,6 +76,7 @@ export class PlainRunner<In, Out> implements Runner<In, Out>, Lender {
     if (this.#last) this.#last.nextToRun = item;
     else this.#first = item;
     this.#last = item;
+    this.#wake ??= relay(() => this.#pick());
     this.#pick();
     return true;
   }
@@ -97,24 +102,21 @@ export class PlainRunner<In, Out> implements Runner<In, Out>, Lender {
       refuse("promise", "a promise", promise);
     }
     const signal = this.signalOf(slot);
-    let interrupt: () => void;
     const result = new Promise<T>((resolve, reject) => {
-      interrupt = () => {
+      const interrupt = () => {
         // The handler may be busy elsewhere, and await this only later.
-        result.catch(ignore);
+        Promise.resolve().then(() => result.catch(ignore));
         reject(signal.reason);
       };
+      if (signal.aborted) interrupt();
       Promise.resolve(promise)
         .finally(() => this.#regain(slot))
-        .finally(() => signal.removeEventListener("abort", interrupt))
+        .finally(watchSignal(signal, interrupt))
         .then(resolve, reject);
     });
-    if (signal.aborted) interrupt!();
-    else signal.addEventListener("abort", interrupt!);
     slot.waits++;
     this.#free(slot);
-    // Later, so that no task starts inside another.
-    Promise.resolve().then(() => this.#pick());
+    this.#wake!();
     return result;
   }
 
@@ -129,7 +131,7 @@ export class PlainRunner<In, Out> implements Runner<In, Out>, Lender {
         }
         resume();
       });
-      this.#pick();
+      this.#wake!();
     });
   }
 

@@ -5,15 +5,14 @@
  * ```ts
  * import { ThreadPool } from "@maxgo/dispatch/threads";
  *
- * const script = `
- *   import { serve } from "${import.meta.resolve("@maxgo/dispatch/threads")}";
- *   serve((n) => n * n);`;
- * const url = `data:text/javascript,${encodeURIComponent(script)}`;
- *
- * await using pool = new ThreadPool<number, number>(
- *   () => new Worker(url, { type: "module" }),
- * );
- * console.log(await Promise.all([pool.run(2), pool.run(3)])); // [4, 9]
+ * async function squares(numbers: number[]): Promise<number[]> {
+ *   // square.ts: serve((n: number) => n * n);
+ *   const script = new URL("./square.ts", import.meta.url);
+ *   await using pool = new ThreadPool<number, number>(
+ *     () => new Worker(script, { type: "module" }),
+ *   );
+ *   return await Promise.all(numbers.map((n) => pool.run(n)));
+ * }
  * ```
  *
  * @module

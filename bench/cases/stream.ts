@@ -2,6 +2,7 @@
 
 import process from "node:process";
 import { pMapIterable } from "p-map";
+import { Dispatch } from "../../mod.ts";
 import { map } from "../../stream/mod.ts";
 
 const { library, count, maxGo, asyncSource, samples = 0 } = JSON.parse(
@@ -18,9 +19,10 @@ async function* asyncNumbers(length) {
 
 const double = (n) => Promise.resolve(2 * n);
 
-// Both get the same window: twice the limit.
+// All get the same window: twice the limit.
 const LIBRARIES = {
   dispatch: (source) => map(source, double, { maxGo }),
+  shared: (source) => map(source, double, { dispatch: new Dispatch(maxGo) }),
   "p-map": (source) =>
     pMapIterable(source, double, {
       concurrency: maxGo,

@@ -5,20 +5,27 @@ import { compare, printTable, times, whole } from "../harness.ts";
 export const cases = ["stream"];
 
 const RUNTIMES = ["deno", "bun", "node"];
-const SHAPES = [[1, false], [16, false], [16, true], [256, false]];
+const SHAPES = [
+  { maxGo: 1 },
+  { maxGo: 16 },
+  { maxGo: 256 },
+  { maxGo: 16, asyncSource: true },
+  // With a `dispatch` or a `task` option, each input is a full task.
+  { maxGo: 16, library: "shared" },
+];
 
 async function speed() {
   const rows = [];
   for (const runtime of RUNTIMES) {
-    for (const [maxGo, asyncSource] of SHAPES) {
-      const shape = { count: 500_000, maxGo, asyncSource };
+    for (const { maxGo, asyncSource, library = "dispatch" } of SHAPES) {
+      const shape = { count: 1e6, maxGo, asyncSource };
       const [ours, peer] = await compare(runtime, "stream", [
-        { library: "dispatch", ...shape },
+        { library, ...shape },
         { library: "p-map", ...shape },
       ]);
       rows.push([
         runtime,
-        maxGo,
+        `${maxGo}, ${library === "shared" ? "shared" : "its own"}`,
         asyncSource ? "async" : "sync",
         whole(ours.perSecond),
         whole(peer.perSecond),
@@ -43,19 +50,32 @@ async function speed() {
 
 async function memory() {
   const megabytes = (bytes) => (bytes / 2 ** 20).toFixed(1);
-  const inputs = [1e6, 1e7].map((count) => (
-    { library: "dispatch", count, maxGo: 16, samples: 10 }
-  ));
   const rows = [];
   for (const runtime of RUNTIMES) {
-    const [short, long] = await compare(runtime, "stream", inputs, 1);
-    rows.push([
-      runtime,
-      ...[short.heap, long.heap, short.rss, long.rss].map(megabytes),
-    ]);
+    for (const library of ["dispatch", "shared"]) {
+      const inputs = [1e6, 1e7].map((count) => ({
+        library,
+        count,
+        maxGo: 16,
+        samples: 10,
+      }));
+      const [short, long] = await compare(runtime, "stream", inputs, 1);
+      rows.push([
+        runtime,
+        library === "shared" ? "shared" : "its own",
+        ...[short.heap, long.heap, short.rss, long.rss].map(megabytes),
+      ]);
+    }
   }
   printTable("Streams: memory of map over 1 and 10 million items, in MiB", [
-    ["Runtime", "Live heap, 1M", "Live heap, 10M", "RSS, 1M", "RSS, 10M"],
+    [
+      "Runtime",
+      "Limit",
+      "Live heap, 1M",
+      "Live heap, 10M",
+      "RSS, 1M",
+      "RSS, 10M",
+    ],
     ...rows,
   ]);
 }

@@ -19,4 +19,15 @@ describe("map()", () => {
       ["a", "b"].map((store) => Array(20).fill(store)),
     );
   });
+
+  it("does not pass the context of a task that waits on to the next", async () => {
+    const storage = new AsyncLocalStorage();
+    const stream = map(range(2000), async (_, { waitFor }) => {
+      const store = storage.getStore();
+      await storage.run("inner", () => waitFor(Promise.resolve()));
+      return store;
+    }, { maxGo: 1 });
+    const stores = await storage.run("outer", () => Array.fromAsync(stream));
+    assertEquals(new Set(stores), new Set(["outer"]));
+  });
 });

@@ -6,7 +6,7 @@ import { range } from "../../support/helpers.ts";
 import { serveWorker, WORKERD_BUILDS } from "../../support/workerd.ts";
 
 for (const [name, build] of Object.entries(WORKERD_BUILDS)) {
-  async function withWorker(test) {
+  const withWorker = async (test) => {
     await using folder = await tempFolder();
     const script = await bundle(
       "tests/system/stream/fixtures/worker.ts",
@@ -19,7 +19,7 @@ for (const [name, build] of Object.entries(WORKERD_BUILDS)) {
       assertEquals(response.status, 200, text + worker.log());
       return text;
     });
-  }
+  };
 
   describe(`map() on a dispatch that requests share, on ${name} workerd,`, () => {
     it("runs each stream in its own request, under the one limit", () =>
