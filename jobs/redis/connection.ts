@@ -50,15 +50,16 @@ export class Connection {
     if (this.#link) this.#drop(this.#link, new Error("the line was closed"));
   }
 
-  #send({ client }: Link, call: Call): void {
-    const finish = (settle: (value: unknown) => void) => (value: unknown) => {
+  #send(link: Link, call: Call): void {
+    link.client.call(...call.command).then((reply) => {
       if (this.#call === call) this.#call = undefined;
-      settle(value);
-    };
-    client.call(...call.command).then(
-      finish(call.resolve),
-      finish(call.reject),
-    );
+      call.resolve(reply);
+    }, (error) => {
+      // Only a reply of Redis proves that the command did nothing.
+      if (error?.name !== "ReplyError") return this.#drop(link, error);
+      if (this.#call === call) this.#call = undefined;
+      call.reject(error);
+    });
   }
 
   #open(): Link {

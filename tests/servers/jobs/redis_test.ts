@@ -276,12 +276,21 @@ for (const [engine, { Broker }] of Object.entries(ENGINES)) {
       async (jobs, store, log) => {
         const worker = jobs.work({ default: 1 });
         await jobs.enqueue("A", [], { queue: "other" });
+        const hasty = store.jobs({
+          connect: () => new Redis(store.server.url, { commandTimeout: 2000 }),
+        });
+        await hasty.enqueue("A", [], { queue: "other" });
         store.server.signal("SIGSTOP");
         await Promise.all([
           assertRejects(
             () => jobs.enqueue("A", []),
             Error,
             "no answer within 8",
+          ),
+          assertRejects(
+            () => hasty.enqueue("A", []),
+            Error,
+            "may have taken effect",
           ),
           worker.close(),
         ]);
