@@ -94,6 +94,15 @@ describe("Monitor.status()", () => {
         [new TypeError("a", { cause: "b" }), "TypeError: a (caused by b)"],
         [ring, `${"Error: ring (caused by ".repeat(3)}Error: ring)))`],
         [loop, unshowable],
+        [new Error("a", { cause: loop }), `Error: a (caused by ${unshowable})`],
+        [
+          new AggregateError([new Error("a"), { n: 1n }]),
+          `AggregateError (caused by Error: a; ${unshowable})`,
+        ],
+        [
+          new AggregateError([1, 2, 3, 4, 5], "all", { cause: 0 }),
+          "AggregateError: all (caused by 0; 1; 2; and 3 more)",
+        ],
         [{ toString: throwing(1) }, unshowable],
         [{ toJSON() {} }, "undefined"],
         [`a${"😀".repeat(5000)}`, `a${"😀".repeat(499)}…`],
