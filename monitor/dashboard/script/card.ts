@@ -81,6 +81,8 @@ class Card {
     show(parts.diagnosis, text, tone);
     show(this.link, this.name + " · " + label, tone);
     show(parts.toggle, now.started ? "Stop" : "Start");
+    // Stopping a closed dispatch is no pause: it cancels the waiting tasks.
+    parts.toggle.disabled = now.closed && now.started;
     parts.toggle.classList.toggle("primary", !now.started);
     this.#setEdited(this.#edited);
     this.#showFigures(now);

@@ -24,7 +24,10 @@ function mainFinding(now) {
     ? plural(now.length, "task waits", "tasks wait")
     : "";
   const andWaiting = waiting ? ", and " + waiting + "." : ".";
-  if (now.closed) return ["Closed", "quiet", "It takes no new tasks" + andWaiting];
+  if (now.closed) {
+    const risk = waiting && " A maxGo of 0 would cancel what waits.";
+    return ["Closed", "quiet", "The dispatch is closed" + andWaiting + risk];
+  }
   if (!now.started) {
     return ["Stopped", "warn", "Nothing starts while it is stopped" + andWaiting];
   }

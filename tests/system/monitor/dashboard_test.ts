@@ -119,6 +119,18 @@ describe("Monitor dashboard", NEEDS_CHROMIUM, () => {
     await until(() => w.crawl.get(2).state === "running");
   });
 
+  it("offers no Stop on a closed dispatch, where it would cancel", async () => {
+    await using w = watched({ maxGo: 1 }, { token: TOKEN });
+    w.hold();
+    w.hold();
+    w.crawl.close();
+    await using tab = await open(w.monitor.fetch);
+    await tab.enter("Token", TOKEN);
+    await tab.sees("and 1 task waits.");
+    assert(await tab.page.getByRole("button", { name: "Stop" }).isDisabled());
+    await tab.sees("A maxGo of 0 would cancel what waits.");
+  });
+
   it("wants the right token, and remembers it until the sign-out", async () => {
     await using w = watched({}, { token: TOKEN });
     await using tab = await open(w.monitor.fetch);
