@@ -24,6 +24,7 @@ export class Alarms {
   #count = 0;
   #timer: ReturnType<typeof setTimer>;
   #timerDue = Infinity;
+  #timerMaker: unknown;
 
   constructor(afterRing: () => void) {
     this.#afterRing = afterRing;
@@ -56,7 +57,7 @@ export class Alarms {
     const due = Math.min(this.#heap.firstKey, now + LONGEST_TIMER);
     this.#timerDue = due;
     this.#timer = setTimer(() => {
-      clock.reached(due);
+      clock.reached(now, due);
       this.#ring();
     }, Math.max(0, Math.ceil(due - now)));
   }
@@ -83,6 +84,9 @@ export class Alarms {
   #add(time: number, action: () => void): Alarm {
     const alarm = { action, id: this.#count++, index: -1 };
     this.#heap.set(alarm, time);
+    // Fake timers take their timers with them when they are uninstalled.
+    if (this.#timerMaker !== setTimeout) this.disarm();
+    this.#timerMaker = setTimeout;
     this.arm();
     return alarm;
   }

@@ -1,4 +1,5 @@
 import { refuse } from "../internal/check.ts";
+import type { HeapNode } from "../internal/heap.ts";
 import type { Alarm } from "./alarms.ts";
 import type { Entry } from "./entry.ts";
 import { forAnyRequest } from "./host.ts";
@@ -13,8 +14,11 @@ export interface SlotOwner {
 }
 
 /** One call of a task's function: its slot, its signal and its `waitFor`. */
-export class Attempt {
+export class Attempt implements HeapNode {
   readonly task: Entry;
+  readonly id: number;
+  /** Its place among the attempts that are queued to resume. */
+  index = -1;
   readonly number: number;
   /** Its function is about to be called, is running, or is no longer awaited. */
   phase: "picked" | "called" | "gone" = "picked";
@@ -33,6 +37,7 @@ export class Attempt {
 
   constructor(task: Entry, owner: SlotOwner) {
     this.task = task;
+    this.id = task.id;
     this.number = (task.attempt?.number ?? 0) + 1;
     this.#owner = owner;
   }
@@ -106,7 +111,7 @@ export class TaskHandle implements Task {
   readonly #attempt: Attempt;
 
   constructor(attempt: Attempt) {
-    this.id = attempt.task.id;
+    this.id = attempt.id;
     this.attempt = attempt.number;
     this.waitFor = (promise) => attempt.waitFor(promise);
     this.#attempt = attempt;

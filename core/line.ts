@@ -1,6 +1,8 @@
 import { checkFunction, checkObject, refuse } from "../internal/check.ts";
+import { Heap } from "../internal/heap.ts";
 import { type QueueTraits, queueTraits } from "../internal/queue_traits.ts";
 import type { Queue } from "../queues/queue.ts";
+import type { Attempt } from "./attempt.ts";
 import { Entry } from "./entry.ts";
 import { log } from "./errors.ts";
 
@@ -19,7 +21,7 @@ export class Line {
   readonly #queue: Queue;
   readonly #traits: QueueTraits | undefined;
   readonly #fail: (error: unknown, task?: Entry) => void;
-  readonly #resuming = new Set<Entry>();
+  readonly #resuming = new Heap<Attempt>();
   /** How many withdrawn tasks the queue could not remove. */
   #voids = 0;
   /** The last that `dequeue` threw. It may have lost a task by doing so. */
@@ -42,7 +44,7 @@ export class Line {
     const { place } = task;
     task.place = "queue";
     this.length++;
-    if (task.resuming) this.#resuming.add(task);
+    if (task.resuming) this.#resuming.set(task.attempt!, task.key);
     try {
       // A task that never left takes its old place: it must not be in twice.
       if (place === "void") this.#voids--;
@@ -104,27 +106,27 @@ export class Line {
 
   /** Takes out a resuming task: the only kind that may pass a spent rate. */
   takeResuming(): Entry | undefined {
-    if (this.#resuming.size === 0) return undefined;
-    if (this.#resuming.size === this.length) return this.take();
+    const { first, nodes } = this.#resuming;
+    if (!first) return undefined;
+    if (nodes.length === this.length) return this.take();
     if (this.#queue.release) {
       // The queue has limits of its own, so only it can say who may go.
       const task = this.#traits?.dequeueResuming?.() as Entry | undefined;
       return task && this.#leave(task, "none");
     }
-    const [task] = this.#resuming;
-    this.remove(task!);
-    return task;
+    this.remove(first.task);
+    return first.task;
   }
 
-  /** Once no task is left, drains the withdrawn ones, so that they are freed. */
+  /** Once only withdrawn tasks are left, drains them, so that they are freed. */
   tidy(): void {
-    if (this.#voids) this.take();
+    if (this.#voids && !this.length) this.take();
   }
 
   #leave(task: Entry, place: "none" | "void"): Entry {
     task.place = place;
     this.length--;
-    if (this.#resuming.size) this.#resuming.delete(task);
+    if (task.attempt) this.#resuming.delete(task.attempt);
     return task;
   }
 

@@ -29,14 +29,17 @@ export class Pacer {
       return true;
     }
     this.#resting = true;
-    afterTurn(this.endRest);
+    this.revive();
     return false;
   }
 
-  /** Begins a new stretch: the event loop has had a turn. */
-  readonly endRest = (): void => {
-    this.#resting = false;
-    this.#starts = 0;
-    this.#afterRest();
-  };
+  /** If it is resting, asks for the turn that ends the rest: once more, if need be. */
+  revive(): void {
+    if (!this.#resting) return;
+    afterTurn(() => {
+      this.#resting = false;
+      this.#starts = 0;
+      this.#afterRest();
+    });
+  }
 }

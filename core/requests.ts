@@ -29,7 +29,7 @@ interface Lease {
   time: number;
   /** Stops its beat. From another request, clearing a timer does nothing. */
   stop: () => void;
-  /** Asks it, in its own request, whether that is the request now running. */
+  /** Wakes it in its own request, to drive the dispatches, and to merge. */
   ask?: () => void;
   /** The first lease that was found to be of the same request. */
   elder?: Lease;
@@ -48,7 +48,7 @@ export function inThisRequest(action: () => void): () => void {
 }
 
 const leases = new Set<Lease>();
-/** What to call once in each round: one function for each busy dispatch. */
+/** One function for each busy dispatch, which moves its timers to the caller. */
 export const riders: Set<() => void> = new Set();
 /** The lease of the code now running, until its next microtask. */
 let current: Lease | undefined;
@@ -77,6 +77,8 @@ function open(): Lease {
     stop() {
       leases.delete(lease);
       clearInterval(interval);
+      // Its request may end now, and take a dispatch's timer with it.
+      [...leases].pop()?.ask!();
     },
   };
   if (++opened % MERGE_EVERY === 0) {
@@ -97,6 +99,7 @@ function open(): Lease {
  */
 function listen(lease: Lease): void {
   lease.ask = inThisRequest(() => {
+    drive();
     const elder = current && (current.elder ??= lease);
     if (elder === lease || !elder?.holds.size) listen(lease);
     else if (lease.holds.size) {
@@ -117,9 +120,13 @@ function beat(lease: Lease): void {
         end(other);
       }
     }
-    for (const rider of riders) rider();
+    drive();
   }
   lease.round = round;
+}
+
+function drive(): void {
+  for (const rider of riders) rider();
 }
 
 function addHold(lease: Lease, onEnded: () => void): () => void {

@@ -27,6 +27,12 @@ import type { DispatchOptions, TaskInfo } from "./types.ts";
 
 type OnError = (error: unknown, task: TaskInfo) => void;
 
+// One executor for all gates. A closure for each costs Bun a fifth of a task.
+let opener: Entry["open"];
+function keepOpener(resolve: (task: Entry) => void): void {
+  opener = resolve;
+}
+
 /** Owns the slots, and moves each task from its acceptance to its one ending. */
 export class Scheduler extends Ledger implements SlotOwner {
   maxGo: number;
@@ -39,7 +45,7 @@ export class Scheduler extends Ledger implements SlotOwner {
   /** Makes up for timers that died with their Workers request. */
   readonly #revive = (): void => {
     this.alarms.revive(2 * BEAT);
-    this.#pacer.endRest();
+    this.#pacer.revive();
   };
   readonly #grace: number;
   readonly #onError: OnError;
@@ -91,8 +97,10 @@ export class Scheduler extends Ledger implements SlotOwner {
   prepare(task: Entry, awaited?: boolean): Promise<unknown> {
     if (awaited) task.result = undefined;
     if (hold) task.unhold ??= hold(() => this.#drop(task));
-    return new Promise<Entry>((open) => task.open = open)
-      .then(awaited ? this.#runForResult : this.#run);
+    const gate = new Promise(keepOpener);
+    task.open = opener;
+    opener = undefined;
+    return gate.then(awaited ? this.#runForResult : this.#run);
   }
 
   /** Accepts a prepared task. */
@@ -164,8 +172,8 @@ export class Scheduler extends Ledger implements SlotOwner {
         task.open!(task);
       }
     }
+    line.tidy();
     if (this.idle) {
-      line.tidy();
       alarms.disarm();
       if (hold) riders.delete(this.#revive);
     } else {
@@ -270,9 +278,13 @@ export class Scheduler extends Ledger implements SlotOwner {
     ending: Ending,
     reason: unknown,
   ): number {
-    const tasks = [...this.tasks].filter(test);
-    for (const task of tasks) this.stop(task, ending, reason);
-    return tasks.length;
+    let count = 0;
+    for (const task of [...this.tasks].filter(test)) {
+      // A listener may have ended it meanwhile.
+      if (!task.ended) count++;
+      this.stop(task, ending, reason);
+    }
+    return count;
   }
 
   #end(task: Entry, ending: Ending, value: unknown): void {

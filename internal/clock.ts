@@ -16,11 +16,13 @@ export const clock = {
   },
 
   /**
-   * Tells the clock that a timer set for `time` has fired. A clock that is far
-   * behind it was set back meanwhile, and catches up. Timers that are a moment
-   * early are ordinary, and must not make it run fast.
+   * Tells the clock that a timer which was set at `start` for `due` has fired.
+   * If the clock stood still meanwhile, or was set back, it catches up. Timers
+   * that are a moment early are ordinary, and must not make it run fast.
    */
-  reached(time: number): void {
-    if (time - clock.now() > 10) last = Math.ceil(time);
+  reached(start: number, due: number): void {
+    if (clock.now() === start || due - last > 10) {
+      last = Math.max(last, Math.ceil(due));
+    }
   },
 };

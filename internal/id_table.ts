@@ -1,4 +1,4 @@
-const PAGE_SIZE = 64;
+const PAGE_SIZE = 256;
 
 interface Page<T> {
   readonly number: number;

@@ -10,7 +10,7 @@ import {
   settle,
   watch,
 } from "../../support/helpers.ts";
-import { plainQueue, throwing } from "./support.ts";
+import { block, plainQueue, throwing } from "./support.ts";
 
 /** Runs three tasks through a queue, and gives how each of them ended. */
 async function runThree(queue, meanwhile = () => {}) {
@@ -33,6 +33,17 @@ describe("A custom queue", () => {
       assertEquals(dispatch.length, 1);
     });
     assertEquals([results, queue.length], [["first", 2, "last"], 0]);
+  });
+
+  it("is drained of cancelled tasks while others still run", async () => {
+    const queue = plainQueue();
+    const dispatch = new Dispatch({ maxGo: 1, queue });
+    const blocker = block(dispatch);
+    dispatch.cancel(dispatch.enqueue(() => {}));
+    await settle();
+    assertEquals([dispatch.running, queue.length], [1, 0]);
+    blocker.resolve();
+    await dispatch.idle();
   });
 
   it("is told to release each task that it gave out, skipped ones too", async () => {

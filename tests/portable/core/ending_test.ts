@@ -166,6 +166,24 @@ describe("Dispatch.on", () => {
     }
   });
 
+  it("tells every listener of events in order, when listeners cause them", async () => {
+    using logged = stub(console, "error");
+    const dispatch = new Dispatch(1);
+    const seen = [];
+    dispatch.on("started", ({ id }) => dispatch.cancel(id));
+    dispatch.on("cancelled", () => dispatch.clear());
+    for (const name of ["started", "cancelled"]) {
+      dispatch.on(name, () => seen.push(name));
+    }
+    for (let n = 0; n < 20_000; n++) dispatch.enqueue(() => {});
+    await dispatch.idle();
+    assertEquals([seen.lastIndexOf("started"), seen.length], [0, 20_001]);
+    assertSpyCalls(logged, 0);
+    dispatch.enqueue(() => {});
+    dispatch.enqueue(() => {});
+    assertEquals(dispatch.clear(), 1, "the listener cancelled the other");
+  });
+
   it("unsubscribes one subscription, however often it is asked", () => {
     const dispatch = new Dispatch();
     const listener = spy();

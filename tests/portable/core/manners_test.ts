@@ -84,6 +84,27 @@ describe("Dispatch manners", () => {
     assertLess(Math.max(...timers.calls.map(({ args }) => args[1])), 2 ** 31);
   });
 
+  it("keep time when the wall clock stands still", async () => {
+    using time = new FakeTime();
+    using _ = stub(Date, "now", () => 1e12);
+    const dispatch = new Dispatch();
+    for (const delay of [1, 100, 105]) dispatch.enqueue(() => {}, { delay });
+    await advance(time, 104);
+    assertEquals(dispatch.length, 1);
+    await advance(time, 1);
+    assertEquals(dispatch.length, 0);
+  });
+
+  it("keep time after fake timers have left with its timer", async () => {
+    const dispatch = new Dispatch();
+    {
+      using _ = new FakeTime();
+      dispatch.enqueue(() => {}, { delay: 5 });
+    }
+    await dispatch.run(() => {}, { delay: 10 });
+    assertEmpty(dispatch);
+  });
+
   it("keep time when the wall clock is set back", async () => {
     using time = new FakeTime();
     const dispatch = new Dispatch({ rate: { limit: 1, interval: 100 } });

@@ -226,6 +226,37 @@ for (const [buildName, build] of Object.entries(WORKERD_BUILDS)) {
       },
     );
 
+    sharing(
+      "hands its timer on when a request answers",
+      "brisk",
+      async (worker) => {
+        await worker.call("call", { method: "stop" });
+        const answers = Promise.all(range(30).map(() => worker.call("stamp")));
+        await worker.holds(0, 30);
+        await worker.call("call", { method: "start" });
+        const starts = (await answers).map(({ value }) => value).sort((a, b) =>
+          a - b
+        );
+        const gaps = starts.slice(1).map((at, n) => at - starts[n]).sort((
+          a,
+          b,
+        ) => a - b);
+        // Left to the beats, the usual gap would be 100 ms.
+        assertLess(gaps[gaps.length >> 1], 60);
+      },
+    );
+
+    sharing(
+      "accepts a blocked submit with its signal",
+      "single",
+      async (worker) => {
+        const holder = worker.burst(1, "run", () => ({ ms: 500 }));
+        await worker.holds(1, 0);
+        assertEquals(await worker.call("submitAndAbort"), { value: "ended" });
+        await holder;
+      },
+    );
+
     sharing("lets parents wait for children", "single", async (worker) => {
       await worker.burst(10, "nest");
     });

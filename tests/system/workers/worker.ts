@@ -12,6 +12,7 @@ const DISPATCHES = {
   single: new Dispatch({ maxGo: 1, onError }),
   rated: new Dispatch({ maxGo: 2, rate, onError }),
   grouped: new Dispatch({ maxGo: 2, queue: groups, onError }),
+  brisk: new Dispatch({ rate: { limit: 1, interval: 10 }, onError }),
   early: new Dispatch({ maxGo: 1, onError }),
 };
 const early = DISPATCHES.early.run(() => "from module scope", { delay: 50 });
@@ -50,6 +51,17 @@ const ACTIONS = {
     await dispatch.idle();
     return input.name;
   },
+  /** Submits a task that only its signal can end. */
+  async submitAndAbort(dispatch) {
+    const own = new AbortController();
+    const id = await dispatch.submit(() => {}, {
+      signal: own.signal,
+      delay: 600_000,
+    });
+    own.abort();
+    return dispatch.get(id)?.state ?? "ended";
+  },
+  stamp: (dispatch) => dispatch.run(() => Date.now()),
   nest: (dispatch, input) =>
     dispatch.run(async (task) => {
       await task.waitFor(dispatch.run(visit(input)));
