@@ -12,11 +12,24 @@ import { filesIn, tempFolder } from "./support/commands.ts";
 
 await using scratch = await tempFolder();
 const profile = join(scratch.path, "coverage");
-const withCoverage = [`--coverage=${profile}`, "--coverage-raw-data-only"];
+
+/** Measures coverage on the portable tests alone: it makes threads very slow. */
+async function inDenoWithCoverage(job) {
+  const isPortable = (file) => file.startsWith("tests/portable/");
+  const coverage = [`--coverage=${profile}`, "--coverage-raw-data-only"];
+  const sum = { passed: 0, skipped: 0, failures: [] };
+  for (const [portable, files] of Map.groupBy(job.files, isPortable)) {
+    const report = await inDeno({ ...job, files }, portable ? coverage : []);
+    sum.passed += report.passed;
+    sum.skipped += report.skipped;
+    sum.failures.push(...report.failures);
+  }
+  return sum;
+}
 
 /** How each part runs, and which folders of `tests/` it takes. */
 const PARTS = {
-  deno: [(job) => inDeno(job, withCoverage), "portable", "threads", "servers"],
+  deno: [inDenoWithCoverage, "portable", "threads", "servers"],
   bun: [inBun, "portable", "threads", "servers"],
   node: [inNode, "portable", "threads", "servers"],
   chromium: [inChromium, "portable", "threads"],

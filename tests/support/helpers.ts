@@ -3,6 +3,7 @@
 import { assertEquals } from "@std/assert";
 
 const { setTimeout } = globalThis;
+const turn = () => new Promise((resolve) => setTimeout(resolve, 0));
 
 /** `Promise.withResolvers`, which Node 20 lacks. */
 export function deferred() {
@@ -23,19 +24,32 @@ export function never() {
  * The second turn is for a dispatch that gave the event loop the first.
  */
 export async function settle() {
-  await new Promise((resolve) => setTimeout(resolve, 0));
-  await new Promise((resolve) => setTimeout(resolve, 0));
+  await turn();
+  await turn();
 }
 
 /** Moves a `FakeTime` on, with all that is due done before and after. */
 export async function advance(time, ms) {
-  await time.tickAsync(ms);
-  await time.runMicrotasks();
+  await turn();
+  time.tick(ms);
+  await turn();
 }
 
 /** Moves a `FakeTime` from timer to timer until none is left. */
 export async function runTimers(time) {
-  while (await time.nextAsync());
+  do await turn(); while (time.next());
+}
+
+/**
+ * Has `Date.now()` give `now()`, until it is disposed. It replaces all of `Date`,
+ * because the one of a `FakeTime` ignores a stub of its `now`.
+ */
+export function stubWallClock(now) {
+  const original = Date;
+  globalThis.Date = class extends original {
+    static now = now;
+  };
+  return { [Symbol.dispose]: () => globalThis.Date = original };
 }
 
 /** Gives an object whose `state` and `value` follow a promise. */

@@ -8,6 +8,7 @@ import {
   assertEmpty,
   range,
   runTimers,
+  stubWallClock,
   watch,
 } from "../../support/helpers.ts";
 
@@ -86,7 +87,7 @@ describe("Dispatch manners", () => {
 
   it("keep time when the wall clock stands still", async () => {
     using time = new FakeTime();
-    using _ = stub(Date, "now", () => 1e12);
+    using _ = stubWallClock(() => 1e12);
     const dispatch = new Dispatch();
     for (const delay of [1, 100, 105]) dispatch.enqueue(() => {}, { delay });
     await advance(time, 104);
@@ -114,7 +115,7 @@ describe("Dispatch manners", () => {
     const done = () =>
       results.filter(({ state }) => state === "resolved").length;
     await advance(time, 50);
-    using _ = stub(Date, "now", () => time.now - 3_600_000);
+    using _ = stubWallClock(() => time.now - 3_600_000);
     await advance(time, 50);
     assertEquals(done(), 2);
     await advance(time, 199);

@@ -10,7 +10,13 @@ import {
 import { describe, it } from "@std/testing/bdd";
 import { stub } from "@std/testing/mock";
 import { FakeTime } from "@std/testing/time";
-import { advance, deferred, settle, watch } from "../../support/helpers.ts";
+import {
+  advance,
+  deferred,
+  settle,
+  stubWallClock,
+  watch,
+} from "../../support/helpers.ts";
 import { throwing, watched } from "./watched.ts";
 
 describe("Monitor.status()", () => {
@@ -147,7 +153,7 @@ describe("Monitor.status()", () => {
     await advance(time, 70);
     w.monitor.snapshot();
     const earlier = time.now - 3_600_000;
-    using _ = stub(Date, "now", () => earlier);
+    using _ = stubWallClock(() => earlier);
     assertObjectMatch(w.monitor.status("crawl", id), {
       runTime: 70,
       startedAt: earlier - 70,
