@@ -15,11 +15,11 @@ export interface SlotOwner {
 
 /** One call of a task's function: its slot, its signal and its `waitFor`. */
 export class Attempt implements HeapNode {
-  readonly task: Entry;
-  readonly id: number;
+  declare readonly task: Entry;
+  declare readonly id: number;
   /** Its place among the attempts that are queued to resume. */
   index = -1;
-  readonly number: number;
+  declare readonly number: number;
   /** Its function is about to be called, is running, or is no longer awaited. */
   phase: "picked" | "called" | "gone" = "picked";
   holdsSlot = true;
@@ -105,9 +105,9 @@ export class Attempt implements HeapNode {
 
 /** What the user's function sees of an attempt. */
 export class TaskHandle implements Task {
-  readonly id: number;
-  readonly attempt: number;
-  readonly waitFor: Task["waitFor"];
+  declare readonly id: number;
+  declare readonly attempt: number;
+  declare readonly waitFor: Task["waitFor"];
   readonly #attempt: Attempt;
 
   constructor(attempt: Attempt) {

@@ -9,6 +9,7 @@ import {
 import { checkRate, type Rate } from "../internal/rate_window.ts";
 import { Entry, type Plan } from "./entry.ts";
 import { ClosedError, QueueFullError } from "./errors.ts";
+import { Events } from "./events.ts";
 import { readRetry } from "./retry.ts";
 import { Scheduler } from "./scheduler.ts";
 import { onAbort } from "./signals.ts";
@@ -74,10 +75,7 @@ export class Dispatch implements AsyncDisposable {
       timeout: checkTimeout("timeout", timeout),
       retry: readRetry(retry),
     };
-    const scheduler = this.#scheduler = new Scheduler(
-      options,
-      () => this.#review(),
-    );
+    const scheduler = this.#scheduler = new Scheduler(options);
     this.#untilRoom = new Waiters(() => this.#closed || !this.#full);
     this.#untilIdle = new Waiters(() => scheduler.idle);
     this.#untilStopped = new Waiters(() => this.started || this.running === 0);
@@ -239,12 +237,12 @@ export class Dispatch implements AsyncDisposable {
    */
   stop(): Promise<void> {
     this.#setStarted(false);
-    return this.#waitAmong(this.#untilStopped);
+    return this.#wait(this.#untilStopped);
   }
 
   /** Resolves once no task is unfinished or holds a slot. */
   idle(): Promise<void> {
-    return this.#waitAmong(this.#untilIdle);
+    return this.#wait(this.#untilIdle);
   }
 
   /**
@@ -259,12 +257,12 @@ export class Dispatch implements AsyncDisposable {
       this.#cancelAll(closedError());
     });
     this.#shut();
-    return this.#waitAmong(this.#untilDrained);
+    return this.#wait(this.#untilDrained);
   }
 
   /** Lets a running dispatch go idle, so tasks can still add tasks, and closes it. */
   async [Symbol.asyncDispose](): Promise<void> {
-    await this.#untilDrained.wait();
+    await this.#wait(this.#untilDrained);
     await this.close();
   }
 
@@ -295,7 +293,7 @@ export class Dispatch implements AsyncDisposable {
     event: TaskEventName | "changed",
     listener: (task: TaskInfo) => void,
   ): () => void {
-    return this.#scheduler.events.on(event, listener);
+    return (this.#scheduler.events ??= new Events()).on(event, listener);
   }
 
   get #full(): boolean {
@@ -322,7 +320,7 @@ export class Dispatch implements AsyncDisposable {
   }
 
   #whenRoom<T = void>(signal?: AbortSignal, action?: () => T): Promise<T> {
-    return this.#untilRoom.wait(() => {
+    return this.#wait(this.#untilRoom, () => {
       if (this.#closed) throw closedError();
       return action?.() as T;
     }, signal);
@@ -373,12 +371,17 @@ export class Dispatch implements AsyncDisposable {
   #changed(): void {
     this.#review();
     this.#scheduler.wake();
-    this.#scheduler.events.emit("changed");
+    this.#scheduler.events?.emit("changed");
   }
 
-  #waitAmong(waiters: Waiters): Promise<void> {
-    // A closed dispatch decides anew whether its timer keeps the process alive.
-    if (this.closed) this.#scheduler.wake();
-    return waiters.wait();
+  #wait<T = void>(
+    among: Waiters,
+    action?: () => T,
+    signal?: AbortSignal,
+  ): Promise<T> {
+    this.#scheduler.afterPick ??= () => this.#review();
+    // A closed dispatch decides anew whether it needs its timer.
+    if (this.#closed) this.#scheduler.wake();
+    return among.wait(action, signal);
   }
 }

@@ -46,8 +46,9 @@ export class Entry implements Queued, HeapNode {
   readonly group: string | undefined;
   /** Changed by the ledger alone. */
   state: TaskState = "queued";
-  readonly fn: TaskFn<unknown>;
-  readonly plan: Plan;
+  // `declare` spares each field a first write of `undefined`.
+  declare readonly fn: TaskFn<unknown>;
+  declare readonly plan: Plan;
   /** `"void"`: the queue holds it still, but it is not to come out. */
   place: "none" | "queue" | "void" = "none";
   /** Its place in the default queue: in the heap, or else in the list. */
@@ -103,7 +104,7 @@ export class Entry implements Queued, HeapNode {
   }
 
   get ended(): boolean {
-    return !this.waiting && this.state !== "running" && !this.resuming;
+    return this.state !== "running" && !this.waiting && !this.resuming;
   }
 
   /** A snapshot for the user, with its result or its error if one is given. */

@@ -7,16 +7,6 @@ import type { TaskEventName, TaskInfo } from "./types.ts";
 export type EventName = TaskEventName | "changed";
 type Listener = (task: TaskInfo) => unknown;
 
-const NAMES = [
-  "enqueued",
-  "started",
-  "retrying",
-  "succeeded",
-  "failed",
-  "cancelled",
-  "changed",
-];
-
 /** Calls the user's function, and logs what it throws or rejects with. */
 export function callSafely<Args extends unknown[]>(
   callback: (...args: Args) => unknown,
@@ -33,18 +23,27 @@ export function callSafely<Args extends unknown[]>(
 /** The listeners of a dispatch. An event that has none makes no object. */
 export class Events {
   /** The arrays are replaced, never changed: a listener may unsubscribe. */
-  readonly #listeners = new Map<EventName, Listener[]>();
+  readonly #listeners: Record<EventName, Listener[]> = {
+    enqueued: [],
+    started: [],
+    retrying: [],
+    succeeded: [],
+    failed: [],
+    cancelled: [],
+    changed: [],
+  };
   /** An event that a listener causes waits here, so all hear them in order. */
   #undelivered: [Listener[], TaskInfo | undefined][] | undefined;
 
   on(name: EventName, listener: Listener): () => void {
     const all = this.#listeners;
-    if (!NAMES.includes(name)) refuse("event", `one of ${NAMES}`, name);
+    const names = Object.keys(all);
+    if (!names.includes(name)) refuse("event", `one of ${names}`, name);
     checkFunction("listener", listener);
     const added = (task: TaskInfo) => callSafely(listener, task);
-    all.set(name, [...all.get(name) ?? [], added]);
+    all[name] = [...all[name], added];
     return () => {
-      all.set(name, all.get(name)!.filter((other) => other !== added));
+      all[name] = all[name].filter((other) => other !== added);
     };
   }
 
@@ -54,8 +53,8 @@ export class Events {
     field?: "result" | "error",
     value?: unknown,
   ): void {
-    const listeners = this.#listeners.size && this.#listeners.get(name);
-    if (!listeners || !listeners.length) return;
+    const listeners = this.#listeners[name];
+    if (!listeners.length) return;
     const undelivered = this.#undelivered ??= [];
     if (undelivered.push([listeners, task?.info(field, value)]) > 1) return;
     for (const [listeners, info] of undelivered) {

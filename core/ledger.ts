@@ -44,30 +44,26 @@ export class Ledger {
     return this.tasks.size === 0 && this.stats.running === 0;
   }
 
-  /** Accepts a task, and gives it its id. */
+  /** Accepts a task, as queued, and gives it its id. */
   protected register(task: Entry): void {
     task.id = ++this.stats.enqueued;
     this.tasks.add(task.id, task);
-    this.#count(task, 1);
+    this.#lengthen();
   }
 
   /** Moves an unfinished task to another state. */
   protected move(task: Entry, state: TaskState): void {
-    this.#count(task, -1);
+    const { stats } = this;
+    if (task.waiting) stats.length--;
+    else if (task.resuming) stats.suspended--;
     task.state = state;
-    this.#count(task, 1);
+    if (state === "running") return;
+    if (task.waiting) return this.#lengthen();
+    stats[state as Ending | "suspended"]++;
+    if (task.ended) this.tasks.delete(task.id);
   }
 
-  #count(task: Entry, change: 1 | -1): void {
-    const { stats } = this;
-    if (task.waiting) {
-      stats.length += change;
-      stats.maxLength = Math.max(stats.maxLength, stats.length);
-    } else if (task.resuming) {
-      stats.suspended += change;
-    } else if (task.state !== "running") {
-      stats[task.state as Ending]++;
-      this.tasks.delete(task.id);
-    }
+  #lengthen(): void {
+    if (++this.stats.length > this.stats.maxLength) this.stats.maxLength++;
   }
 }

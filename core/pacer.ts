@@ -4,8 +4,6 @@ import { afterTurn, realTime } from "./host.ts";
 const STRETCH_TIME = 6;
 /** The same in starts, for a clock that stands still, as on Workers. */
 const STRETCH_STARTS = 8192;
-/** Reading the clock for every start would cost a tenth of an instant task. */
-const STARTS_PER_READING = 8;
 
 /** Breaks a long run of instant tasks, so that timers and I/O get their turn. */
 export class Pacer {
@@ -22,7 +20,9 @@ export class Pacer {
   allows(): boolean {
     if (this.#resting) return false;
     const starts = this.#starts++;
-    if (starts % STARTS_PER_READING) return true;
+    // Reading the clock takes half as long as an instant task. So it is read at
+    // every 8th start, and at every 64th once the tasks have proved quick.
+    if (starts & (starts < 256 ? 7 : 63)) return true;
     const now = realTime();
     if (starts === 0) this.#since = now;
     if (Math.abs(now - this.#since) < STRETCH_TIME && starts < STRETCH_STARTS) {

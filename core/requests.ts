@@ -78,7 +78,7 @@ function open(): Lease {
       leases.delete(lease);
       clearInterval(interval);
       // Its request may end now, and take a dispatch's timer with it.
-      [...leases].pop()?.ask!();
+      [...leases].pop()?.ask?.();
     },
   };
   if (++opened % MERGE_EVERY === 0) {

@@ -14,7 +14,7 @@ import { Alarms } from "./alarms.ts";
 import { Attempt, type SlotOwner, TaskHandle } from "./attempt.ts";
 import { DefaultQueue } from "./default_queue.ts";
 import type { Entry } from "./entry.ts";
-import { callSafely, Events } from "./events.ts";
+import { callSafely, type Events } from "./events.ts";
 import { hold } from "./host.ts";
 import { type Ending, Ledger } from "./ledger.ts";
 import { Line } from "./line.ts";
@@ -37,8 +37,11 @@ function keepOpener(resolve: (task: Entry) => void): void {
 export class Scheduler extends Ledger implements SlotOwner {
   maxGo: number;
   started: boolean;
-  readonly events: Events = new Events();
+  /** Made for the first listener. */
+  events: Events | undefined;
   readonly window: RateWindow = new RateWindow();
+  /** Called whenever the counts may have changed. Set once somebody cares. */
+  afterPick: (() => void) | undefined;
   readonly line: Line;
   readonly alarms: Alarms = new Alarms(() => this.wake());
   readonly #pacer = new Pacer(() => this.wake());
@@ -49,14 +52,12 @@ export class Scheduler extends Ledger implements SlotOwner {
   };
   readonly #grace: number;
   readonly #onError: OnError;
-  readonly #afterPick: () => void;
   /** Tasks that were picked, and whose functions are yet to be called. */
   #picked = 0;
   readonly #maxPicked: number;
   #awake = false;
 
-  /** `afterPick` is called whenever the counts may have changed. */
-  constructor(options: DispatchOptions, afterPick: () => void) {
+  constructor(options: DispatchOptions) {
     super();
     const {
       maxGo = Infinity,
@@ -71,7 +72,6 @@ export class Scheduler extends Ledger implements SlotOwner {
     this.window.rate = optional(checkRate, "rate", rate);
     this.#grace = checkTimeout("grace", grace);
     this.#onError = checkFunction("onError", onError);
-    this.#afterPick = afterPick;
     this.line = new Line(queue, (error, task) => {
       if (task) this.stop(task, "failed", error);
       else this.stopAll((task) => task.place === "queue", "failed", error);
@@ -109,7 +109,7 @@ export class Scheduler extends Ledger implements SlotOwner {
     this.register(task);
     if (hold) riders.add(this.#revive);
     this.#queueAfter(task, plan.delay);
-    this.events.emit("enqueued", task);
+    this.events?.emit("enqueued", task);
     if (plan.signal && !task.ended) {
       plan.unlisten = onAbort(
         plan.signal,
@@ -179,7 +179,7 @@ export class Scheduler extends Ledger implements SlotOwner {
     } else {
       alarms.arm();
     }
-    this.#afterPick();
+    this.afterPick?.();
   }
 
   // Run
@@ -195,7 +195,7 @@ export class Scheduler extends Ledger implements SlotOwner {
     if (attempt?.phase !== "picked") return;
     // Only here is the caller's context at hand, for the gate of a retry.
     if (retry || hold) this.prepare(task);
-    this.events.emit("started", task);
+    this.events?.emit("started", task);
     if (task.ended) return;
     this.#picked--;
     attempt.phase = "called";
@@ -231,10 +231,14 @@ export class Scheduler extends Ledger implements SlotOwner {
   // End
 
   #returned(attempt: Attempt, succeeded: boolean, value: unknown): void {
+    const { task } = attempt;
     this.#letGo(attempt);
     if (!attempt.aborted) {
-      if (succeeded) this.#end(attempt.task, "succeeded", value);
+      if (succeeded) this.#end(task, "succeeded", value);
       else this.#retryOrFail(attempt, value);
+      // A task that waited long is old to the garbage collector, and whatever it
+      // points to survives a minor collection. Letting go saves a burst a fifth.
+      if (task.ended) task.attempt = task.result = undefined;
     }
     this.#pick();
   }
@@ -263,7 +267,7 @@ export class Scheduler extends Ledger implements SlotOwner {
     this.move(task, "delayed");
     this.stats.retried++;
     this.#queueAfter(task, delay);
-    this.events.emit("retrying", task, "error", error);
+    this.events?.emit("retrying", task, "error", error);
   }
 
   /** Ends a task from outside, unless it has ended. */
@@ -306,7 +310,7 @@ export class Scheduler extends Ledger implements SlotOwner {
       // The promise of a task that never ran still hangs on its gate.
       if (!attempt) task.open!(task);
     }
-    this.events.emit(
+    this.events?.emit(
       ending,
       task,
       ending === "succeeded" ? "result" : "error",

@@ -40,38 +40,34 @@ export class Heap<Node extends HeapNode> {
     node.index = -1;
   }
 
-  /** Moves a gap at `index` up or down to where `node` belongs, and fills it. */
+  /**
+   * Fills the gap at `index` with `node`, and restores the order. The gap sinks
+   * to a leaf and then rises, as most nodes belong near the leaves: that takes
+   * half the comparisons of stopping on the way down.
+   */
   #sift(node: Node, key: number, index: number): void {
     const { nodes } = this;
     const keys = this.#keys;
-    const start = index;
+    for (let child; (child = 2 * index + 1) < nodes.length; index = child) {
+      if (child + 1 < nodes.length) {
+        // Adding the outcome spares the processor a branch that it cannot predict.
+        child += +(keys[child + 1] === keys[child]
+          ? nodes[child + 1]!.id < nodes[child]!.id
+          : keys[child + 1]! < keys[child]!);
+      }
+      (nodes[index] = nodes[child]!).index = index;
+      keys[index] = keys[child]!;
+    }
     while (index > 0) {
       const parent = (index - 1) >> 1;
-      if (this.#precedes(parent, key, node)) break;
-      this.#put(index, nodes[parent]!, keys[parent]!);
+      if (
+        keys[parent] === key ? nodes[parent]!.id < node.id : keys[parent]! < key
+      ) break;
+      (nodes[index] = nodes[parent]!).index = index;
+      keys[index] = keys[parent]!;
       index = parent;
     }
-    if (index === start) {
-      for (let child; (child = 2 * index + 1) < nodes.length; index = child) {
-        if (
-          child + 1 < nodes.length &&
-          this.#precedes(child + 1, keys[child]!, nodes[child]!)
-        ) child++;
-        if (!this.#precedes(child, key, node)) break;
-        this.#put(index, nodes[child]!, keys[child]!);
-      }
-    }
-    this.#put(index, node, key);
-  }
-
-  #precedes(index: number, key: number, node: Node): boolean {
-    const own = this.#keys[index]!;
-    return own < key || (own === key && this.nodes[index]!.id < node.id);
-  }
-
-  #put(index: number, node: Node, key: number): void {
-    this.nodes[index] = node;
-    this.#keys[index] = key;
-    node.index = index;
+    (nodes[index] = node).index = index;
+    keys[index] = key;
   }
 }

@@ -1,7 +1,8 @@
-const PAGE_SIZE = 256;
+/** The low bits of an id are its place in a page of 256. */
+const PLACE = 255;
 
 interface Page<T> {
-  readonly number: number;
+  readonly firstId: number;
   readonly slots: (T | undefined)[];
   used: number;
 }
@@ -21,19 +22,19 @@ export class IdTable<T> {
   /** Finds nothing, and does not throw, for an id that is not an integer. */
   get(id: number): T | undefined {
     if (!Number.isInteger(id)) return undefined;
-    return this.#page(id)?.slots[id & (PAGE_SIZE - 1)];
+    return this.#page(id)?.slots[id & PLACE];
   }
 
   /** Adds a value under an id that is not in use. */
   add(id: number, value: T): void {
     let page = this.#page(id);
     if (!page) {
-      if (this.#open?.used === 0) this.#pages.delete(this.#open.number);
-      const number = Math.floor(id / PAGE_SIZE);
-      page = this.#open = { number, slots: new Array(PAGE_SIZE), used: 0 };
-      this.#pages.set(number, page);
+      if (this.#open?.used === 0) this.#pages.delete(this.#open.firstId);
+      const firstId = id - (id & PLACE);
+      page = this.#open = { firstId, slots: new Array(PLACE + 1), used: 0 };
+      this.#pages.set(firstId, page);
     }
-    page.slots[id & (PAGE_SIZE - 1)] = value;
+    page.slots[id & PLACE] = value;
     page.used++;
     this.size++;
   }
@@ -41,10 +42,10 @@ export class IdTable<T> {
   /** Removes an id that is in use. */
   delete(id: number): void {
     const page = this.#page(id)!;
-    page.slots[id & (PAGE_SIZE - 1)] = undefined;
+    page.slots[id & PLACE] = undefined;
     this.size--;
     if (--page.used === 0 && page !== this.#open) {
-      this.#pages.delete(page.number);
+      this.#pages.delete(page.firstId);
     }
   }
 
@@ -56,7 +57,9 @@ export class IdTable<T> {
   }
 
   #page(id: number): Page<T> | undefined {
-    const number = Math.floor(id / PAGE_SIZE);
-    return this.#open?.number === number ? this.#open : this.#pages.get(number);
+    const firstId = id - (id & PLACE);
+    return this.#open?.firstId === firstId
+      ? this.#open
+      : this.#pages.get(firstId);
   }
 }
