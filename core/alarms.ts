@@ -25,6 +25,8 @@ export class Alarms {
   #timer: ReturnType<typeof setTimer>;
   #timerDue = Infinity;
   #timerMaker: unknown;
+  /** When the last timer that fired had been set. */
+  #lastSetAt: number | undefined;
 
   constructor(afterRing: () => void) {
     this.#afterRing = afterRing;
@@ -57,7 +59,8 @@ export class Alarms {
     const due = Math.min(this.#heap.firstKey, now + LONGEST_TIMER);
     this.#timerDue = due;
     this.#timer = setTimer(() => {
-      clock.reached(now, due);
+      clock.reached(due, this.#lastSetAt);
+      this.#lastSetAt = now;
       this.#ring();
     }, Math.max(0, Math.ceil(due - now)));
   }

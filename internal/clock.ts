@@ -16,12 +16,12 @@ export const clock = {
   },
 
   /**
-   * Tells the clock that a timer which was set at `start` for `due` has fired.
-   * If the clock stood still meanwhile, or was set back, it catches up. Timers
-   * that are a moment early are ordinary, and must not make it run fast.
+   * Tells the clock that a timer set for `due` has fired. It catches up if it was
+   * set back, or has stood at `earlier` since before the timer that came before.
+   * One timer that is a moment early is ordinary, and must not make it run fast.
    */
-  reached(start: number, due: number): void {
-    if (clock.now() === start || due - last > 10) {
+  reached(due: number, earlier: number | undefined): void {
+    if (clock.now() === earlier || due - last > 10) {
       last = Math.max(last, Math.ceil(due));
     }
   },

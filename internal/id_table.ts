@@ -1,5 +1,5 @@
-/** The low bits of an id are its place in a page of 256. */
-const PLACE = 255;
+/** The low bits of an id are its place in a page of 128. */
+const PLACE = 127;
 
 interface Page<T> {
   readonly firstId: number;
@@ -10,8 +10,9 @@ interface Page<T> {
 /**
  * A map from integer ids to objects.
  *
- * Ids come in sequence, so neighbours share a page. That takes a quarter of the
- * memory of a `Map`, and is never rehashed for each task that comes and goes.
+ * Ids come in sequence, so neighbours share a page. That takes 8 bytes for each,
+ * and unlike a `Map` it is not rehashed again and again as tasks come and go. The
+ * price is that one task which outlives its neighbours keeps their whole page.
  */
 export class IdTable<T> {
   size = 0;

@@ -90,10 +90,21 @@ describe("Dispatch manners", () => {
     using _ = stubWallClock(() => 1e12);
     const dispatch = new Dispatch();
     for (const delay of [1, 100, 105]) dispatch.enqueue(() => {}, { delay });
-    await advance(time, 104);
-    assertEquals(dispatch.length, 1);
-    await advance(time, 1);
+    await advance(time, 99);
+    assertEquals(dispatch.length, 2);
+    await advance(time, 20);
     assertEquals(dispatch.length, 0);
+  });
+
+  it("gain no time from timers that fire a moment early", async () => {
+    using time = new FakeTime(0);
+    let lag = 0;
+    using _ = stubWallClock(() => time.now - lag);
+    const dispatch = new Dispatch();
+    const ran = watch(dispatch.run(() => Date.now(), { delay: 1 }));
+    lag = 1;
+    await runTimers(time);
+    assertEquals(ran.value, 1);
   });
 
   it("keep time after fake timers have left with its timer", async () => {
