@@ -3,8 +3,9 @@
 import { type ClosedError, Dispatch, type Task } from "../mod.ts";
 import { Backlog, type Item } from "./backlog.ts";
 import { DispatchRunner } from "./dispatch_runner.ts";
+import { withinGrace } from "./grace.ts";
 import { readOptions } from "./options.ts";
-import { type Feed, type NOTHING, Outlet } from "./outlet.ts";
+import { type Feed, NOTHING, Outlet } from "./outlet.ts";
 import { PlainRunner } from "./plain_runner.ts";
 import { ignore, Reader } from "./reader.ts";
 import type { Client, Runner } from "./runner.ts";
@@ -142,6 +143,8 @@ export abstract class Stage<In, Out> implements Feed<Out>, Client<In, Out> {
   }
 
   take(): Out | typeof NOTHING {
+    // A stream that has failed no longer listens to its signal.
+    if (this.#stopped && this.#options.signal?.aborted) return NOTHING;
     return this.backlog.take();
   }
 
@@ -153,6 +156,8 @@ export abstract class Stage<In, Out> implements Feed<Out>, Client<In, Out> {
   stop(reason: unknown): Promise<void> {
     this.#stopped = true;
     this.#runner.stop(reason);
-    return this.#reader.close(reason);
+    const { signal } = this.#options;
+    const cleanUp = this.#reader.close(reason);
+    return signal ? withinGrace(cleanUp, signal) : cleanUp;
   }
 }

@@ -118,6 +118,51 @@ for (const [name, stage] of Object.entries(STAGES)) {
       assertEquals(result, { state: "rejected", value: error });
     });
 
+    for (const ending of ["an abort", "a failure", "return()"]) {
+      it(`gives a stalled clean-up one second past its signal, after ${ending}`, async () => {
+        using time = new FakeTime();
+        const [source, handler] = [counter(), manual()];
+        const [controller, reason] = [new AbortController(), new Error("late")];
+        source.return = never;
+        const { signal } = controller;
+        const stream = stage(source, handler, { maxGo: 1, signal });
+        const result = watch(stream.next());
+        while (handler.calls.length < 1) await advance(time, 1);
+        if (ending === "a failure") handler.calls[0].reject(error);
+        const left = ending === "return()" ? watch(stream.return()) : result;
+        await advance(time, 5000);
+        controller.abort(reason);
+        await advance(time, 999);
+        assertEquals([result.state, left.state], ["pending", "pending"]);
+        await advance(time, 1);
+        const done = { value: undefined, done: true };
+        assertEquals(
+          left.value,
+          {
+            "an abort": reason,
+            "a failure": error,
+            "return()": done,
+          }[ending],
+        );
+        assertEquals(result.state, left.state);
+      });
+    }
+
+    it("gives no more outputs if it is aborted after a failure", async () => {
+      const [handler, controller] = [manual(), new AbortController()];
+      const { signal } = controller;
+      const stream = stage(range(3), handler, { maxGo: 3, signal });
+      const first = stream.next();
+      while (handler.calls.length < 3) await settle();
+      for (const index of [0, 1]) handler.calls[index].resolve(index);
+      await first;
+      await settle();
+      handler.calls[2].reject(error);
+      await settle();
+      controller.abort();
+      assertEquals(await outcome(stream), { outputs: [], error });
+    });
+
     it("fails with the timeout of a task", async () => {
       const options = { maxGo: 1, task: { timeout: 1 } };
       const { error } = await outcome(stage([1], manual(), options));
