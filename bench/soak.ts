@@ -15,7 +15,6 @@ let unsettled = 0;
 
 const dispatch = new Dispatch({
   maxGo: MAX_GO,
-  capacity: 1000,
   queue: new GroupQueue({ maxGo: 4, rate: { limit: 50, interval: 5 } }),
   retry: { times: 2, delay: 1 },
   grace: 2,
@@ -46,7 +45,7 @@ const KINDS = [
 async function add(n) {
   const [fn, extra] = KINDS[n % KINDS.length]();
   const options = { group: `group ${n >> 3}`, key: n >> 10, ...extra };
-  await dispatch.ready();
+  if (n % 500 === 0) await dispatch.ready();
   let id;
   if (n % 3) id = dispatch.enqueue(fn, options);
   else {
