@@ -65,8 +65,17 @@ async function decide(
     { id, name, args, attempt: message.attempts },
     { ...station, queue },
   );
+  const { attempts } = message;
+  const times = station.definitions.get(name)?.retry?.times;
+  if (times !== undefined && attempts > times + 1) {
+    // Once, in case crashes spent the attempts and nobody has heard of it.
+    if (attempts === times + 2) attempt.log("No attempt is left");
+    return message.retry();
+  }
   const outcome = await attempt.run();
-  if (outcome.type === "succeeded" || outcome.type === "failed") {
+  // Its next delivery could not tell that `retry.when` had refused it.
+  const isRefused = outcome.type === "failed" && attempts <= (times ?? 0);
+  if (outcome.type === "succeeded" || isRefused) {
     message.ack();
     await attempt.announce(outcome);
   } else if (outcome.type === "retry") {
@@ -77,6 +86,8 @@ async function decide(
     attempt.log(outcome.error);
   } else {
     message.retry();
-    if (message.attempts === 1) await attempt.announce(outcome);
+    // Invalid arguments are found at every delivery, but are announced once.
+    if (outcome.type === "invalid" && attempts > 1) attempt.log(outcome.error);
+    else await attempt.announce(outcome);
   }
 }

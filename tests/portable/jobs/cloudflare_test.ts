@@ -1,6 +1,11 @@
 import { Jobs } from "@maxgo/dispatch/jobs";
 import { CloudflareBroker, consumer } from "@maxgo/dispatch/jobs/cloudflare";
-import { assertEquals, assertRejects, assertThrows } from "@std/assert";
+import {
+  assertEquals,
+  assertRejects,
+  assertStringIncludes,
+  assertThrows,
+} from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { FakeTime } from "@std/testing/time";
 import { deferred, range, settle } from "../../support/helpers.ts";
@@ -98,8 +103,45 @@ describe("consumer", () => {
 
     const second = batchOf(bodies, 2);
     await handle(second);
-    assertEquals(second.decisions[2], ["ack"]);
+    assertEquals(second.decisions[2], ["retry"]);
     assertEquals(failed, ["Strict", "Once"]);
+  });
+
+  it("passes a job with no attempt left on, without running it", async () => {
+    using log = captureLog();
+    const jobs = new Jobs();
+    const calls = [];
+    jobs.define("A", {
+      retry: 1,
+      run: (_, { attempt }) => Promise.reject(calls.push(attempt)),
+      onFailure: () => calls.push("onFailure"),
+    });
+    for (const attempts of [2, 3, 4]) {
+      const batch = batchOf([{ job: "A" }], attempts);
+      // Any isolate may get the next delivery.
+      await consumer(jobs)(batch);
+      assertEquals(batch.decisions, [["retry"]]);
+    }
+    assertEquals(calls, [2, "onFailure"]);
+    assertEquals(log.lines, ['Job "A" (m0) failed: No attempt is left']);
+  });
+
+  it("acknowledges a failure that retry.when refuses", async () => {
+    using _log = captureLog();
+    const jobs = new Jobs();
+    const retry = { times: 3, when: () => false };
+    jobs.define("A", { retry, run: () => Promise.reject(new Error("no")) });
+    const batch = batchOf([{ job: "A" }]);
+    await consumer(jobs)(batch);
+    assertEquals(batch.decisions, [["ack"]]);
+  });
+
+  it("logs invalid arguments that it first meets on a later delivery", async () => {
+    using log = captureLog();
+    const jobs = new Jobs();
+    jobs.define("A", { schema: ONE_STRING, run() {} });
+    await consumer(jobs)(batchOf([{ job: "A" }], 2));
+    assertStringIncludes(log.lines.join(), "args[0]: not a string");
   });
 
   it("holds maxGo over all its batches", async () => {

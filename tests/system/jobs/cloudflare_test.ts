@@ -74,12 +74,12 @@ describe("consumer in Miniflare", options, () => {
       worker.post({ raw: "no job" }),
     ]);
     const { runs, failures, dead } = await worker.logWhen(({ runs, dead }) =>
-      dead.length === 3 && runs.length >= 9
+      dead.length === 4 && runs.length >= 9
     );
     const of = (name) => runs.filter((run) => run.name === name);
     assertEquals(names.map((name) => of(name).length), [1, 2, 2, 4, 0]);
     assertGreaterOrEqual(of("Flaky")[1].at, of("Flaky")[0].at + 900);
     assertEquals(failures, ["Limited"]);
-    assertEquals(dead.sort(), ["Hopeless", "Unknown", "no job"]);
+    assertEquals(dead.sort(), ["Hopeless", "Limited", "Unknown", "no job"]);
   });
 });
