@@ -136,14 +136,20 @@ export class Jobs {
 
   /**
    * Closes the workers, which finish their running jobs, and then the broker.
-   * Jobs that have not started stay in the broker.
+   * Jobs that have not started stay in the broker. A `MemoryBroker` would lose
+   * them, so there the workers first run those that are due.
    */
   close(): Promise<void> {
     return this.#closed ??= this.#close();
   }
 
   async #close(): Promise<void> {
-    const closings = [...this.#workers].map((worker) => worker.close());
+    // What is left in memory is lost, where any other broker would keep it.
+    const closings = [...this.#workers].map((worker) =>
+      this.#broker instanceof MemoryBroker
+        ? Worker.drain(worker)
+        : worker.close()
+    );
     if (closings.length) await Promise.allSettled(closings);
     this.#accepting = false;
     await this.#enqueues.settled();

@@ -31,6 +31,7 @@ export interface WorkerPlan {
 export class Worker implements SessionOwner {
   readonly dispatches: Record<string, Dispatch>;
   readonly lease: number;
+  readonly #stations: Station[];
   readonly #session: BrokerSession;
   readonly #onClosed: () => void;
   /** The pauses of the fetch loops. */
@@ -38,6 +39,7 @@ export class Worker implements SessionOwner {
   readonly #graces = new Naps();
   /** Attempts whose outcome the broker has not been given yet. */
   readonly #undecided = new Pending();
+  #draining = false;
   #closed: Promise<void> | undefined;
 
   constructor({ broker, definitions, queues, lease, onClosed }: WorkerPlan) {
@@ -52,6 +54,7 @@ export class Worker implements SessionOwner {
       stations.map(({ queue, dispatch }) => [queue, dispatch]),
     ));
     this.lease = lease;
+    this.#stations = stations;
     this.#onClosed = onClosed;
     this.#session = broker.open(this);
     for (const station of stations) {
@@ -72,12 +75,35 @@ export class Worker implements SessionOwner {
     const { timeout = Infinity } = checkObject("options", options);
     checkTimeout("timeout", timeout);
     this.quiet();
-    // Every call reaches the dispatches, so a later one can shorten the wait.
-    const ended = Object.values(this.dispatches).map((dispatch) => {
+    for (const { dispatch } of this.#stations) {
       dispatch.clear(new ClosedError("The worker is closed"));
-      return dispatch.close({ timeout });
-    });
-    await (this.#closed ??= this.#leave(ended));
+    }
+    await this.#shut(timeout);
+  }
+
+  /**
+   * Closes after the jobs that are due now. It takes them all at once, so that
+   * jobs which add jobs cannot keep it open. Static, to keep it from users.
+   */
+  static async drain(worker: Worker): Promise<void> {
+    const stations = worker.#stations.filter(({ dispatch }) =>
+      worker.fetching && dispatch.started && dispatch.maxGo > 0
+    );
+    worker.#draining = worker.fetching;
+    worker.quiet();
+    await Promise.all(stations.map(async (station) => {
+      const due = await worker.#session.take(station.queue, Infinity);
+      worker.#accept(due, station);
+    }));
+    await worker.#shut(Infinity);
+  }
+
+  #shut(timeout: number): Promise<void> {
+    // Every call reaches the dispatches, so a later one can shorten the wait.
+    const ended = this.#stations.map(({ dispatch }) =>
+      dispatch.close({ timeout })
+    );
+    return this.#closed ??= this.#leave(ended);
   }
 
   async #leave(ended: Promise<void>[]): Promise<void> {
@@ -124,7 +150,7 @@ export class Worker implements SessionOwner {
 
   #accept(deliveries: Delivery[], station: Station): void {
     // The limit may have fallen while the jobs were on their way.
-    const room = this.#freeSlots(station.dispatch);
+    const room = this.#draining ? Infinity : this.#freeSlots(station.dispatch);
     for (const delivery of deliveries.slice(room).reverse()) {
       this.#end(delivery, { type: "released" });
     }
