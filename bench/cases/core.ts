@@ -53,7 +53,6 @@ const REKEYS = 2000;
 async function rekey() {
   const { run, setKey, release } = await blocked({
     keyed: true,
-    rekeyed: true,
   });
   // In order, or p-queue would spend seconds on filling up.
   const promises = keys.toSorted((a, b) => a - b).map((key) => run(task, key));

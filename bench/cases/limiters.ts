@@ -17,16 +17,14 @@ const MAKERS = {
     const limited = pLimit(limit);
     return { run: (fn) => limited(fn) };
   },
-  async "p-queue"(concurrency, { keyed, rekeyed }) {
+  async "p-queue"(concurrency, { keyed }) {
     const { default: PQueue } = await import("p-queue");
     const queue = new PQueue({ concurrency });
     let count = 0;
     // Its priority runs the other way.
     return {
-      run: rekeyed
+      run: keyed
         ? (fn, key) => queue.add(fn, { priority: -key, id: `${count++}` })
-        : keyed
-        ? (fn, key) => queue.add(fn, { priority: -key })
         : (fn) => queue.add(fn),
       setKey: (index, key) => (queue.setPriority(`${index}`, -key), true),
     };

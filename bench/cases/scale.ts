@@ -1,12 +1,6 @@
 // The cost of one operation, among `size` waiting tasks.
 
-import {
-  Dispatch,
-  FifoQueue,
-  GroupQueue,
-  LifoQueue,
-  PriorityQueue,
-} from "../../mod.ts";
+import { Dispatch, FifoQueue, GroupQueue, PriorityQueue } from "../../mod.ts";
 import {
   expect,
   input,
@@ -17,10 +11,10 @@ import {
 } from "./support.ts";
 
 const { queue, size } = input;
+const total = Math.max(size, 100_000);
 const QUEUES = {
   default: () => undefined,
   FifoQueue: () => new FifoQueue(),
-  LifoQueue: () => new LifoQueue(),
   PriorityQueue: () => new PriorityQueue(),
   GroupQueue: () => new GroupQueue({ maxGo: 2 }),
 };
@@ -49,10 +43,10 @@ const OPERATIONS = {
   },
 };
 
-/** Both sizes do 100,000 operations in all, so that both pay for their garbage. */
+/** A small size is repeated, so that it too pays for its garbage. */
 async function measure(name) {
   let time = 0;
-  for (let done = 0; done < 100_000; done += size) {
+  for (let done = 0; done < total; done += size) {
     const dispatch = new Dispatch({
       maxGo: 16,
       queue: QUEUES[queue](),
@@ -68,6 +62,8 @@ async function measure(name) {
 
 const figures = {};
 for (const name of Object.keys(OPERATIONS)) {
-  figures[name] = await warmMedian(() => measure(name), 3) * 1e6 / 100_000;
+  // A million operations are their own warm-up.
+  const time = size < 1e6 ? warmMedian(() => measure(name), 3) : measure(name);
+  figures[name] = await time * 1e6 / total;
 }
 report(figures);

@@ -14,7 +14,7 @@ const WORKS = [
   {
     work: "keys",
     title: "Random keys",
-    contenders: ["dispatch", "p-queue", "async"],
+    contenders: ["dispatch", "async"],
   },
   { work: "rekey", title: "setKey", contenders: ["dispatch", "p-queue"] },
   { work: "memory", title: "Memory (B)", contenders: ALL.slice(0, -1) },
@@ -25,8 +25,8 @@ function inputFor(work, contender) {
   if (contender === "bottleneck") {
     return { work, contender, size: 200, repeats: 1 };
   }
-  // p-queue inserts in O(n), which takes seconds for each pass.
-  const slow = contender === "p-queue" && work === "keys";
+  // p-queue re-keys in O(n), which takes seconds for each pass.
+  const slow = contender === "p-queue" && work === "rekey";
   return { work, contender, size: 100_000, repeats: slow ? 1 : 5 };
 }
 

@@ -4,29 +4,26 @@ import { compare, printTable, times, whole } from "../harness.ts";
 
 export const cases = ["scale"];
 
-const QUEUES = [
-  "default",
-  "FifoQueue",
-  "LifoQueue",
-  "PriorityQueue",
-  "GroupQueue",
-];
+const QUEUES = ["default", "FifoQueue", "PriorityQueue", "GroupQueue"];
 const OPERATIONS = ["enqueue", "run", "setKey", "cancel"];
+const SIZES = [1e4, 1e5, 1e6];
 
 export default async function () {
-  for (const runtime of ["deno", "bun", "node"]) {
+  for (const runtime of ["deno", "bun"]) {
     const rows = [];
     for (const queue of QUEUES) {
-      const inputs = [10_000, 100_000].map((size) => ({ queue, size }));
-      const [small, large] = await compare(runtime, "scale", inputs, 3);
+      const inputs = SIZES.map((size) => ({ queue, size }));
+      const [small, middle, large] = await compare(runtime, "scale", inputs, 1);
       const cell = (name) =>
-        name === "setKey" && /^.ifo/.test(queue)
+        name === "setKey" && queue === "FifoQueue"
           ? ""
-          : `${whole(large[name])} (${times(large[name] / small[name])})`;
+          : `${whole(middle[name])} (${times(middle[name] / small[name])}, ${
+            times(large[name] / middle[name])
+          })`;
       rows.push([queue, ...OPERATIONS.map(cell)]);
     }
     printTable(
-      `${runtime}: nanoseconds among 100,000 tasks (and that ÷ the cost among 10,000)`,
+      `${runtime}: nanoseconds among 100,000 tasks (and the growth from 10,000, and on to a million)`,
       [["Queue", ...OPERATIONS], ...rows],
     );
   }
