@@ -13,13 +13,13 @@ import { filesIn, tempFolder } from "./support/commands.ts";
 await using scratch = await tempFolder();
 const profile = join(scratch.path, "coverage");
 
-/** Measures coverage on the portable tests alone: it makes threads very slow. */
+/** Measures coverage where no threads run: it makes them very slow. */
 async function inDenoWithCoverage(job) {
-  const isPortable = (file) => file.startsWith("tests/portable/");
+  const isMeasured = (file) => /^tests\/(portable|simulated)\//.test(file);
   const coverage = [`--coverage=${profile}`, "--coverage-raw-data-only"];
   const sum = { passed: 0, skipped: 0, failures: [] };
-  for (const [portable, files] of Map.groupBy(job.files, isPortable)) {
-    const report = await inDeno({ ...job, files }, portable ? coverage : []);
+  for (const [measured, files] of Map.groupBy(job.files, isMeasured)) {
+    const report = await inDeno({ ...job, files }, measured ? coverage : []);
     sum.passed += report.passed;
     sum.skipped += report.skipped;
     sum.failures.push(...report.failures);
@@ -29,7 +29,7 @@ async function inDenoWithCoverage(job) {
 
 /** How each part runs, and which folders of `tests/` it takes. */
 const PARTS = {
-  deno: [inDenoWithCoverage, "portable", "threads", "servers"],
+  deno: [inDenoWithCoverage, "portable", "simulated", "threads", "servers"],
   bun: [inBun, "portable", "threads", "servers"],
   node: [inNode, "portable", "threads", "servers"],
   chromium: [inChromium, "portable", "threads"],
