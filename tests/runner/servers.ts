@@ -1,7 +1,7 @@
 // Runs tests in Deno, Bun, Node and workerd.
 
 import { join } from "node:path";
-import { ROOT, run, RUNTIMES } from "../support/commands.ts";
+import { run, RUNTIMES } from "../support/commands.ts";
 import { serveWorker } from "../support/workerd.ts";
 import { bundleTests } from "./build.ts";
 
@@ -11,7 +11,6 @@ export const PART_TIMEOUT = 20 * 60_000;
 async function runPart(command) {
   const { code, stdout, stderr } = await run(command, {
     signal: AbortSignal.timeout(PART_TIMEOUT),
-    env: { DISPATCH_ROOT: ROOT },
   });
   for (const line of new Set(stdout.match(/SKIPPED: .*/g))) console.log(line);
   return { code, output: stdout + stderr };
