@@ -5,8 +5,9 @@ import { Queue, Worker } from "bullmq";
 import { Redis } from "ioredis";
 import { Jobs } from "../../jobs/mod.ts";
 import { ResqueBroker, SidekiqBroker } from "../../jobs/redis/mod.ts";
+import { input } from "./support.ts";
 
-const { library, action, width, count, url } = JSON.parse(process.argv.at(-1));
+const { library, action, width, count, url } = input;
 const argsOf = (n) => [n, "someone@example.com"];
 
 function ours(Broker, key) {

@@ -3,10 +3,9 @@
 import process from "node:process";
 import { Dispatch } from "../../mod.ts";
 import { Monitor } from "../../monitor/mod.ts";
+import { input } from "./support.ts";
 
-const { monitored, tasks, batch, failEvery, weighings = 1 } = JSON.parse(
-  process.argv.at(-1),
-);
+const { monitored, tasks, batch, failEvery, weighings = 1 } = input;
 
 const dispatch = new Dispatch({ maxGo: 16, onError() {} });
 const monitor = monitored && new Monitor({ dispatch });

@@ -4,10 +4,9 @@ import process from "node:process";
 import { pMapIterable } from "p-map";
 import { Dispatch } from "../../mod.ts";
 import { map } from "../../stream/mod.ts";
+import { input } from "./support.ts";
 
-const { library, count, maxGo, asyncSource, samples = 0 } = JSON.parse(
-  process.argv.at(-1),
-);
+const { library, count, maxGo, asyncSource, samples = 0 } = input;
 
 function* numbers(length) {
   for (let n = 0; n < length; n++) yield n;

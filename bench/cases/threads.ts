@@ -5,10 +5,9 @@ import process from "node:process";
 import { Worker as NodeWorker } from "node:worker_threads";
 import { ThreadPool } from "../../threads/mod.ts";
 import work from "./threads_work.ts";
+import { input } from "./support.ts";
 
-const { library, size, count, rounds, inFlight } = JSON.parse(
-  process.argv.at(-1),
-);
+const { library, size, count, rounds, inFlight } = input;
 const beside = (name) => new URL(name, import.meta.url);
 
 const LIBRARIES = {
