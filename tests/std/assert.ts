@@ -12,14 +12,6 @@ export function assert(value, message) {
   if (!value) fail(message ?? `Expected a truthy value, got ${value}`);
 }
 
-export function assertFalse(value, message) {
-  chai.isNotOk(value, message);
-}
-
-export function assertExists(value, message) {
-  chai.exists(value, message);
-}
-
 export function assertEquals(actual, expected, message) {
   try {
     chai.deepEqual(actual, expected, message);

@@ -13,17 +13,9 @@ function read([name, ...rest]) {
 
 export function describe(...args) {
   const { name, fn, ...options } = read(args);
-  scopes.push({ name, options, before: [], after: [] });
+  scopes.push({ name, options });
   fn();
   scopes.pop();
-}
-
-export function beforeEach(fn) {
-  scopes.at(-1).before.push(fn);
-}
-
-export function afterEach(fn) {
-  scopes.at(-1).after.push(fn);
 }
 
 export function it(...args) {
@@ -33,13 +25,7 @@ export function it(...args) {
     ...Object.assign({}, ...outer.map((scope) => scope.options), options),
     name: [...outer.map((scope) => scope.name), name].join(" "),
     async fn() {
-      for (const hook of outer.flatMap((scope) => scope.before)) await hook();
-      try {
-        await fn();
-      } finally {
-        const hooks = outer.toReversed().flatMap((scope) => scope.after);
-        for (const hook of hooks) await hook();
-      }
+      await fn();
     },
   };
   if (globalThis.Deno) Deno.test(test);
