@@ -6,6 +6,8 @@ export interface Queued {
   key: number;
   /** The group that the task was given, such as a host or a tenant. */
   readonly group?: string | undefined;
+  /** What the task takes of each budget, by the budget's name. */
+  readonly cost?: Readonly<Record<string, number>> | undefined;
   /** The task is back from `waitFor`: it needs a slot, but is no new start. */
   readonly resuming?: boolean | undefined;
 }
