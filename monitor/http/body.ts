@@ -1,5 +1,6 @@
 import { refuse } from "../../internal/check.ts";
-import { checked, Refusal } from "./responses.ts";
+import { HttpError, readBody } from "../../internal/http.ts";
+import { checked } from "./responses.ts";
 
 const MAX_BYTES = 64 * 1024;
 
@@ -16,7 +17,7 @@ export async function readFields(
   try {
     body = JSON.parse(text);
   } catch (error) {
-    throw new Refusal(
+    throw new HttpError(
       400,
       `body must be JSON in UTF-8: ${(error as Error).message}`,
     );
@@ -48,24 +49,16 @@ export function reviveNumber(value: unknown): number {
 
 async function readText(request: Request): Promise<string> {
   const tooLarge = () =>
-    new Refusal(413, `body must be at most ${MAX_BYTES} bytes`);
+    new HttpError(413, `body must be at most ${MAX_BYTES} bytes`);
   if (Number(request.headers.get("content-length")) > MAX_BYTES) {
     throw tooLarge();
   }
   // A body may come with no length, and have no end. Firefox has no `body`.
   const reader = (request.body ?? (await request.blob()).stream()).getReader();
-  const decoder = new TextDecoder();
-  let text = "";
-  for (let bytes = 0;;) {
-    const { done, value } = await reader.read().catch(() => {
-      throw new Refusal(400, "body broke off");
-    });
-    if (done) return text + decoder.decode();
-    bytes += value.byteLength;
-    if (bytes > MAX_BYTES) {
-      reader.cancel().catch(() => {});
-      throw tooLarge();
-    }
-    text += decoder.decode(value, { stream: true });
-  }
+  const bytes = await readBody(() => reader.read(), MAX_BYTES).catch(() => {
+    throw new HttpError(400, "body broke off");
+  });
+  if (bytes) return new TextDecoder().decode(bytes);
+  reader.cancel().catch(() => {});
+  throw tooLarge();
 }

@@ -1,12 +1,13 @@
 // What each method does to a dispatch, to its list of tasks, and to one task.
 
 import { checkKey, numberCheck, refuse } from "../../internal/check.ts";
+import { HttpError } from "../../internal/http.ts";
 import type { TaskState } from "../../mod.ts";
 import { readFilter } from "../options.ts";
 import type { Tracker } from "../tracker.ts";
 import type { TaskStatus } from "../types.ts";
 import { checkNames, readFields, reviveNumber } from "./body.ts";
-import { checked, json, Refusal } from "./responses.ts";
+import { checked, json } from "./responses.ts";
 
 /** The handler of each method that a path allows. */
 export type Resource = Record<
@@ -68,7 +69,7 @@ export function taskResource(tracker: Tracker, idText: string): Resource {
   const find = (): TaskStatus => {
     const status = tracker.status(id);
     if (status) return status;
-    throw new Refusal(404, `There is no task ${JSON.stringify(idText)}`);
+    throw new HttpError(404, `There is no task ${JSON.stringify(idText)}`);
   };
   return {
     GET: () => json(find()),
@@ -80,13 +81,13 @@ export function taskResource(tracker: Tracker, idText: string): Resource {
       const why = state === "queued"
         ? "its queue does not order by key"
         : `its state is ${state}`;
-      throw new Refusal(409, `Task ${id} cannot take a new key: ${why}`);
+      throw new HttpError(409, `Task ${id} cannot take a new key: ${why}`);
     },
     DELETE() {
       const before = find();
       const message = "The task was cancelled through the monitor";
       if (!dispatch.cancel(id, new DOMException(message, "AbortError"))) {
-        throw new Refusal(409, `Task ${id} has ended: ${before.state}`);
+        throw new HttpError(409, `Task ${id} has ended: ${before.state}`);
       }
       // There may be no history to find it in.
       return json(tracker.status(id) ?? { ...before, state: "cancelled" });

@@ -1,23 +1,13 @@
+import { HttpError } from "../../internal/http.ts";
+
 type HeaderRecord = Record<string, string>;
-
-/** Why a request is turned down. Throwing one makes it the response. */
-export class Refusal extends Error {
-  readonly status: number;
-  readonly headers: HeaderRecord;
-
-  constructor(status: number, message: string, headers: HeaderRecord = {}) {
-    super(message);
-    this.status = status;
-    this.headers = headers;
-  }
-}
 
 /** Runs argument checks, whose errors name the field, and makes those a 400. */
 export function checked<T>(check: () => T): T {
   try {
     return check();
   } catch (error) {
-    throw new Refusal(400, (error as Error).message);
+    throw new HttpError(400, (error as Error).message);
   }
 }
 

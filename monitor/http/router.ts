@@ -1,15 +1,15 @@
+import { checkBearer, HttpError } from "../../internal/http.ts";
 import { dashboard } from "../dashboard/page.ts";
 import { type Settings, splitPath } from "../options.ts";
 import { formatMetrics, METRICS_TYPE } from "../prometheus.ts";
 import { snapshots, type Tracker } from "../tracker.ts";
-import { checkReader, checkWriter } from "./access.ts";
 import {
   dispatchResource,
   listResource,
   type Resource,
   taskResource,
 } from "./resources.ts";
-import { json, Refusal, respond } from "./responses.ts";
+import { json, respond } from "./responses.ts";
 
 /** Finds the resource of a request, and decides whether it may be used. */
 export class Router {
@@ -27,7 +27,7 @@ export class Router {
     try {
       response = await this.#route(request);
     } catch (error) {
-      if (!(error instanceof Refusal)) throw error;
+      if (!(error instanceof HttpError)) throw error;
       response = json({ error: error.message }, error.headers, error.status);
     }
     if (request.method !== "HEAD") return response;
@@ -41,17 +41,18 @@ export class Router {
   }
 
   #route(request: Request): Response | Promise<Response> {
-    if (this.#closed) throw new Refusal(503, "The monitor is disposed");
+    if (this.#closed) throw new HttpError(503, "The monitor is disposed");
     const { base, token } = this.#settings;
     const { pathname } = new URL(request.url);
-    const notFound = () => new Refusal(404, `There is nothing at ${pathname}`);
+    const notFound = () =>
+      new HttpError(404, `There is nothing at ${pathname}`);
     const segments = splitPath(pathname);
     if (!segments || base.some((segment, i) => segments[i] !== segment)) {
       throw notFound();
     }
     const path = segments.slice(base.length);
     // Before the look-up, or a 404 would tell strangers which names exist.
-    if (path.length > 0) checkReader(request, token);
+    if (path.length > 0 && token !== undefined) authorize(request, token);
     const resource = this.#find(path);
     if (!resource) throw notFound();
 
@@ -60,9 +61,14 @@ export class Router {
       const allow = Object.keys(resource).join(", ")
         .replace("GET", "GET, HEAD");
       const message = `method must be one of ${allow}: received ${method}`;
-      throw new Refusal(405, message, { allow });
+      throw new HttpError(405, message, { allow });
     }
-    if (method !== "GET") checkWriter(token);
+    if (method !== "GET" && token === undefined) {
+      throw new HttpError(
+        403,
+        "The monitor is read-only, because it has no token",
+      );
+    }
     return resource[method]!(request);
   }
 
@@ -78,10 +84,19 @@ export class Router {
     if (name === undefined) return { GET: () => json(snapshots(trackers)) };
     const tracker = trackers.get(name);
     if (!tracker) {
-      throw new Refusal(404, `There is no dispatch ${JSON.stringify(name)}`);
+      throw new HttpError(404, `There is no dispatch ${JSON.stringify(name)}`);
     }
     if (part === undefined) return dispatchResource(tracker);
     if (part !== "tasks") return undefined;
     return id === undefined ? listResource(tracker) : taskResource(tracker, id);
   }
+}
+
+function authorize(request: Request, token: string): void {
+  const bearer = checkBearer(request.headers.get("authorization"), token);
+  if (bearer === "valid") return;
+  const message = bearer === "missing"
+    ? 'This needs the header "Authorization: Bearer TOKEN"'
+    : "The token is wrong";
+  throw new HttpError(401, message, { "www-authenticate": "Bearer" });
 }
