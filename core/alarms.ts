@@ -1,14 +1,15 @@
 import { clock } from "../internal/clock.ts";
 import { Heap, type HeapNode } from "../internal/heap.ts";
-import { setTimer } from "./host.ts";
+import {
+  LONGEST_TIMER,
+  type Timer,
+  trySetTimeout,
+} from "../internal/timers.ts";
 
 /** Something to do at a set time. */
 export interface Alarm extends HeapNode {
   readonly action: () => void;
 }
-
-/** Most hosts fire a longer timer at once. */
-const LONGEST_TIMER = 2 ** 31 - 1;
 
 /**
  * All the delays, timeouts and rate waits of a dispatch, on one timer.
@@ -22,7 +23,7 @@ export class Alarms {
   /** The times that {@linkcode Alarms.ringAt} was asked for. */
   readonly #reminders = new Set<number>();
   #count = 0;
-  #timer: ReturnType<typeof setTimer>;
+  #timer: Timer;
   #timerDue = Infinity;
   #timerMaker: unknown;
   /** When the last timer that fired had been set. */
@@ -58,7 +59,7 @@ export class Alarms {
     const now = clock.now();
     const due = Math.min(this.#heap.firstKey, now + LONGEST_TIMER);
     this.#timerDue = due;
-    this.#timer = setTimer(() => {
+    this.#timer = trySetTimeout(() => {
       clock.reached(due, this.#lastSetAt);
       this.#lastSetAt = now;
       this.#ring();

@@ -1,8 +1,8 @@
 import { refuse } from "../internal/check.ts";
 import type { HeapNode } from "../internal/heap.ts";
+import { host } from "../internal/host.ts";
 import type { Alarm } from "./alarms.ts";
 import type { Entry } from "./entry.ts";
-import { forAnyRequest } from "./host.ts";
 import type { Task } from "./types.ts";
 
 /** Who lends an attempt its slot. */
@@ -48,7 +48,7 @@ export class Attempt implements HeapNode {
       const abort = () => controller.abort(this.aborted!.reason);
       this.#signal = controller.signal;
       if (this.aborted) abort();
-      else (this.#onAbort ??= new Set()).add(forAnyRequest(abort));
+      else (this.#onAbort ??= new Set()).add(host.inThisRequest(abort));
     }
     return this.#signal;
   }

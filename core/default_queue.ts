@@ -1,5 +1,6 @@
 import { Heap } from "../internal/heap.ts";
 import type { IdTable } from "../internal/id_table.ts";
+import { LinkedList } from "../internal/linked_list.ts";
 import type { Queue } from "../queues/queue.ts";
 import type { Entry } from "./entry.ts";
 
@@ -19,8 +20,7 @@ export class DefaultQueue implements Queue<Entry> {
   length = 0;
   readonly #tasks: IdTable<Entry>;
   readonly #heap = new Heap<Entry>();
-  #oldest: Entry | undefined;
-  #newest: Entry | undefined;
+  readonly #list = new LinkedList<Entry>();
 
   /** `tasks` finds a task by its id. Only ids in the queue are asked about. */
   constructor(tasks: IdTable<Entry>) {
@@ -28,20 +28,17 @@ export class DefaultQueue implements Queue<Entry> {
   }
 
   enqueue(task: Entry): void {
-    const older = this.#newest;
+    const { newest } = this.#list;
     this.length++;
-    if (older && precedes(task, older)) return this.#heap.set(task, task.key);
-    if (older) older.newer = task;
-    else this.#oldest = task;
-    task.older = older;
-    this.#newest = task;
+    if (newest && precedes(task, newest)) this.#heap.set(task, task.key);
+    else this.#list.push(task);
   }
 
   dequeue(): Entry | undefined {
-    const sifted = this.#heap.first;
-    const listed = this.#oldest;
-    const task = sifted && !(listed && precedes(listed, sifted))
-      ? sifted
+    const heaped = this.#heap.first;
+    const listed = this.#list.oldest;
+    const task = heaped && !(listed && precedes(listed, heaped))
+      ? heaped
       : listed;
     return task && this.#take(task);
   }
@@ -59,16 +56,9 @@ export class DefaultQueue implements Queue<Entry> {
   }
 
   #take(task: Entry): Entry {
-    const { older, newer } = task;
     this.length--;
     if (task.index >= 0) this.#heap.delete(task);
-    else {
-      if (older) older.newer = newer;
-      else this.#oldest = newer;
-      if (newer) newer.older = older;
-      else this.#newest = older;
-      task.older = task.newer = undefined;
-    }
+    else this.#list.remove(task);
     return task;
   }
 }

@@ -1,3 +1,4 @@
+import { onAbort } from "../internal/abort.ts";
 import {
   checkCount,
   checkKey,
@@ -7,12 +8,11 @@ import {
   optional,
 } from "../internal/check.ts";
 import { checkRate, type Rate } from "../internal/rate_window.ts";
+import { readRetry } from "../internal/retry.ts";
 import { Entry, type Plan } from "./entry.ts";
 import { ClosedError, QueueFullError } from "./errors.ts";
 import { Events } from "./events.ts";
-import { readRetry } from "./retry.ts";
 import { Scheduler } from "./scheduler.ts";
-import { onAbort } from "./signals.ts";
 import type {
   DispatchOptions,
   Stats,
@@ -182,7 +182,7 @@ export class Dispatch implements AsyncDisposable {
     try {
       return await this.#whenRoom(task.plan.signal, () => scheduler.add(task));
     } catch (error) {
-      task.unhold?.();
+      task.hold?.release();
       throw error;
     }
   }

@@ -9,11 +9,12 @@ import {
   optional,
 } from "../internal/check.ts";
 import type { HeapNode } from "../internal/heap.ts";
+import type { RequestHold } from "../internal/host.ts";
+import { readRetry } from "../internal/retry.ts";
 import type { Queued } from "../queues/queue.ts";
 import type { Alarm } from "./alarms.ts";
 import type { Attempt } from "./attempt.ts";
 import type { Result } from "./result.ts";
-import { readRetry } from "./retry.ts";
 import type {
   Retry,
   TaskFn,
@@ -63,8 +64,8 @@ export class Entry implements Queued, HeapNode {
   alarm: Alarm | undefined;
   /** Settles the promise of `run`. Made when needed; `null` if there is none. */
   result: Result | null | undefined = null;
-  /** Lets go of its Workers request. */
-  unhold: (() => void) | undefined;
+  /** Keeps its Workers request waiting. */
+  hold: RequestHold | undefined;
 
   /** Checks the arguments of `enqueue`, `run` and `submit`. */
   constructor(

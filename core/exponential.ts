@@ -5,7 +5,7 @@ import {
   numberCheck,
   optional,
 } from "../internal/check.ts";
-import { backoff } from "./retry.ts";
+import { backoff } from "../internal/retry.ts";
 
 /**
  * Makes a retry `delay` that starts at `initial` (100 ms) and grows by the

@@ -1,5 +1,6 @@
 // The life of a task, in the order in which it happens: add, pick, run, end.
 
+import { onAbort } from "../internal/abort.ts";
 import {
   checkBoolean,
   checkCount,
@@ -8,21 +9,20 @@ import {
   optional,
 } from "../internal/check.ts";
 import { clock } from "../internal/clock.ts";
+import { Pacer } from "../internal/event_loop.ts";
+import { host, requestEnded } from "../internal/host.ts";
 import { checkRate, RateWindow } from "../internal/rate_window.ts";
+import { retryDelay } from "../internal/retry.ts";
+import { HEARTBEAT } from "../internal/workers_host.ts";
 import type { Queue } from "../queues/queue.ts";
 import { Alarms } from "./alarms.ts";
 import { Attempt, type SlotOwner, TaskHandle } from "./attempt.ts";
 import { DefaultQueue } from "./default_queue.ts";
 import type { Entry } from "./entry.ts";
 import { callSafely, type Events } from "./events.ts";
-import { hold } from "./host.ts";
 import { type Ending, Ledger } from "./ledger.ts";
 import { Line } from "./line.ts";
-import { Pacer } from "./pacer.ts";
-import { BEAT, requestEnded, riders } from "./requests.ts";
 import { Result } from "./result.ts";
-import { retryDelay } from "./retry.ts";
-import { onAbort } from "./signals.ts";
 import type { DispatchOptions, TaskInfo } from "./types.ts";
 
 type OnError = (error: unknown, task: TaskInfo) => void;
@@ -47,7 +47,7 @@ export class Scheduler extends Ledger implements SlotOwner {
   readonly #pacer = new Pacer(() => this.wake());
   /** Makes up for timers that died with their Workers request. */
   readonly #revive = (): void => {
-    this.alarms.revive(2 * BEAT);
+    this.alarms.revive(2 * HEARTBEAT);
     this.#pacer.revive();
   };
   readonly #grace: number;
@@ -77,9 +77,9 @@ export class Scheduler extends Ledger implements SlotOwner {
       else this.stopAll((task) => task.place === "queue", "failed", error);
     });
     // Picking far ahead would blind the pacer, and a queue that keeps time must
-    // see each task start as it gives it out. But on Workers a picked task may
-    // never answer, and must not hold up the others.
-    this.#maxPicked = hold ? Infinity : queue.connect ? 1 : 16;
+    // see each task start as it gives it out. But a picked task that never
+    // answers must not hold up the others.
+    this.#maxPicked = (queue.connect ? 1 : 16) + host.maxLostCallbacks;
     queue.connect?.((delay = 0) => {
       if (delay > 0) this.alarms.ringAt(clock.now() + delay);
       else this.wake();
@@ -96,7 +96,7 @@ export class Scheduler extends Ledger implements SlotOwner {
    */
   prepare(task: Entry, awaited?: boolean): Promise<unknown> {
     if (awaited) task.result = undefined;
-    if (hold) task.unhold ??= hold(() => this.#drop(task));
+    task.hold ??= host.hold(this.#drop, task);
     const gate = new Promise(keepOpener);
     task.open = opener;
     opener = undefined;
@@ -107,7 +107,7 @@ export class Scheduler extends Ledger implements SlotOwner {
   add(task: Entry): number {
     const { plan } = task;
     this.register(task);
-    if (hold) riders.add(this.#revive);
+    host.addTimerReviver(this.#revive);
     this.#queueAfter(task, plan.delay);
     this.events?.emit("enqueued", task);
     if (plan.signal && !task.ended) {
@@ -175,7 +175,7 @@ export class Scheduler extends Ledger implements SlotOwner {
     line.tidy();
     if (this.idle) {
       alarms.disarm();
-      if (hold) riders.delete(this.#revive);
+      host.removeTimerReviver(this.#revive);
     } else {
       alarms.arm();
     }
@@ -194,7 +194,9 @@ export class Scheduler extends Ledger implements SlotOwner {
     const { attempt, fn, plan: { timeout, retry } } = task;
     if (attempt?.phase !== "picked") return;
     // Only here is the caller's context at hand, for the gate of a retry.
-    if (retry || hold) this.prepare(task);
+    if (retry) this.prepare(task);
+    // A task from the module scope of a Worker has had no request until now.
+    task.hold ??= host.hold(this.#drop, task);
     this.events?.emit("started", task);
     if (task.ended) return;
     this.#picked--;
@@ -213,7 +215,7 @@ export class Scheduler extends Ledger implements SlotOwner {
       (result) => this.#returned(attempt, true, result),
       (error) => this.#returned(attempt, false, error),
     );
-    if (this.#picked === 0 || hold) this.#pick();
+    if (this.#picked <= host.maxLostCallbacks) this.#pick();
   };
 
   suspend(attempt: Attempt): void {
@@ -298,7 +300,7 @@ export class Scheduler extends Ledger implements SlotOwner {
     this.alarms.cancel(task.alarm);
     task.plan.unlisten?.();
     this.move(task, ending);
-    if (!attempt || attempt.phase === "gone") task.unhold?.();
+    if (!attempt || attempt.phase === "gone") task.hold?.release();
     else {
       if (attempt.phase === "called") this.#abort(attempt, value);
       if (attempt.phase === "picked" || !attempt.holdsSlot) {
@@ -337,7 +339,7 @@ export class Scheduler extends Ledger implements SlotOwner {
   }
 
   /** Gives up a task whose Workers request has ended: it will never return. */
-  #drop(task: Entry): void {
+  readonly #drop = (task: Entry): void => {
     if (task.id === 0) return;
     if (!task.ended) {
       const reason = requestEnded();
@@ -345,7 +347,7 @@ export class Scheduler extends Ledger implements SlotOwner {
       this.#report(task, reason);
     }
     if (task.attempt?.phase === "called") this.#abandon(task.attempt);
-  }
+  };
 
   /** Stops waiting for the function of an attempt, and frees what it held. */
   #letGo(attempt: Attempt): void {
@@ -357,7 +359,7 @@ export class Scheduler extends Ledger implements SlotOwner {
     this.#freeSlot(attempt);
     attempt.resume();
     if (task.state === "delayed" && !task.alarm) this.#queue(task);
-    else if (task.unhold && task.ended) task.unhold();
+    else if (task.hold && task.ended) task.hold.release();
   }
 
   #freeSlot(attempt: Attempt): void {

@@ -1,5 +1,8 @@
 import type { Rate } from "../internal/rate_window.ts";
+import type { Retry } from "../internal/retry.ts";
 import type { Queue } from "../queues/queue.ts";
+
+export type { Retry };
 
 /** The options of a `Dispatch`. Times are in milliseconds. */
 export interface DispatchOptions {
@@ -41,16 +44,6 @@ export interface TaskOptions {
   retry?: number | Retry | undefined;
   /** Aborting it cancels the task. Use it for a deadline over all attempts. */
   signal?: AbortSignal | undefined;
-}
-
-/** When, and how often, a failed task is tried again. */
-export interface Retry {
-  /** How many retries may follow the first attempt. */
-  times: number;
-  /** The wait after the `attempt` that failed. Default: `exponential()`. */
-  delay?: number | ((error: unknown, attempt: number) => number) | undefined;
-  /** Whether to retry after the `attempt` that failed. Default: always. */
-  when?: ((error: unknown, attempt: number) => boolean) | undefined;
 }
 
 /** The work of a task. */

@@ -1,19 +1,11 @@
 import { Heap, type HeapNode } from "../internal/heap.ts";
-import { hold } from "./host.ts";
-import { requestEnded } from "./requests.ts";
-import { onAbort } from "./signals.ts";
+import { waitInRequest } from "../internal/host.ts";
 
 interface Waiter extends HeapNode {
   proceed(): void;
 }
 
-type Undo = (() => void) | undefined;
-
-/**
- * Callers that wait for a condition, first come first served. Each has a
- * promise of its own, since a shared one would resume in the wrong request on
- * Workers.
- */
+/** Callers that wait for a condition, first come first served. */
 export class Waiters {
   readonly #line = new Heap<Waiter>();
   #count = 0;
@@ -35,24 +27,12 @@ export class Waiters {
     // deno-lint-ignore require-await
     const act = async () => action?.() as T;
     if (!this.length && this.#condition()) return act();
-    let unlisten: Undo, unhold: Undo;
-    return new Promise<T>((resolve, reject) => {
-      const waiter = {
-        id: this.#count++,
-        index: -1,
-        proceed: () => resolve(act()),
-      };
-      const leave = (reason: unknown) => {
-        this.#line.delete(waiter);
-        reject(reason);
-      };
+    return waitInRequest<T>((resolve) => {
+      const proceed = () => resolve(act());
+      const waiter = { id: this.#count++, index: -1, proceed };
       this.#line.set(waiter, 0);
-      unhold = hold?.(() => leave(requestEnded()));
-      unlisten = onAbort(signal, leave);
-    }).finally(() => {
-      unlisten?.();
-      unhold?.();
-    });
+      return () => this.#line.delete(waiter);
+    }, signal);
   }
 
   /** Lets callers go on for as long as the condition holds. */

@@ -8,7 +8,7 @@ interface Page<T> {
 }
 
 /**
- * A map from integer ids to objects.
+ * A map from integer ids to values other than `undefined`.
  *
  * Ids come in sequence, so neighbours share a page. That takes 8 bytes for each,
  * and unlike a `Map` it is not rehashed again and again as tasks come and go. The
@@ -26,7 +26,7 @@ export class IdTable<T> {
     return this.#page(id)?.slots[id & PLACE];
   }
 
-  /** Adds a value under an id that is not in use. */
+  /** Adds a value, or replaces the one that the id has. */
   add(id: number, value: T): void {
     let page = this.#page(id);
     if (!page) {
@@ -35,9 +35,11 @@ export class IdTable<T> {
       page = this.#open = { firstId, slots: new Array(PLACE + 1), used: 0 };
       this.#pages.set(firstId, page);
     }
+    if (page.slots[id & PLACE] === undefined) {
+      page.used++;
+      this.size++;
+    }
     page.slots[id & PLACE] = value;
-    page.used++;
-    this.size++;
   }
 
   /** Removes an id that is in use. */
@@ -53,7 +55,7 @@ export class IdTable<T> {
   /** Yields the values: in the order of their ids, if they were added so. */
   *[Symbol.iterator](): IterableIterator<T> {
     for (const page of this.#pages.values()) {
-      for (const value of page.slots) if (value) yield value;
+      for (const value of page.slots) if (value !== undefined) yield value;
     }
   }
 

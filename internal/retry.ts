@@ -1,10 +1,14 @@
-import {
-  checkCount,
-  checkDelay,
-  checkFunction,
-  optional,
-} from "../internal/check.ts";
-import type { Retry } from "./types.ts";
+import { checkCount, checkDelay, checkFunction, optional } from "./check.ts";
+
+/** When, and how often, a failed task is tried again. */
+export interface Retry {
+  /** How many retries may follow the first attempt. */
+  times: number;
+  /** The wait after the `attempt` that failed. Default: `exponential()`. */
+  delay?: number | ((error: unknown, attempt: number) => number) | undefined;
+  /** Whether to retry after the `attempt` that failed. Default: always. */
+  when?: ((error: unknown, attempt: number) => boolean) | undefined;
+}
 
 /** `exponential` without its checks, which a dispatch alone does not need. */
 export function backoff(

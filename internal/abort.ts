@@ -1,12 +1,12 @@
 type Callback = (reason: unknown) => void;
 
-const audiences = new WeakMap<AbortSignal, Set<Callback>>();
+const callbacksOf = new WeakMap<AbortSignal, Set<Callback>>();
 
 function listener(event: Event): void {
   const signal = event.target as AbortSignal;
-  const audience = audiences.get(signal);
-  audiences.delete(signal);
-  audience?.forEach((callback) => callback(signal.reason));
+  const callbacks = callbacksOf.get(signal);
+  callbacksOf.delete(signal);
+  callbacks?.forEach((callback) => callback(signal.reason));
 }
 
 /**
@@ -22,15 +22,15 @@ export function onAbort(
   callback: Callback,
 ): (() => void) | undefined {
   if (!signal) return undefined;
-  const audience = audiences.get(signal) ?? new Set();
-  if (!audience.size) {
+  const callbacks = callbacksOf.get(signal) ?? new Set();
+  if (!callbacks.size) {
     if (signal.aborted) return void callback(signal.reason);
-    audiences.set(signal, audience);
+    callbacksOf.set(signal, callbacks);
     signal.addEventListener("abort", listener);
   }
-  audience.add(callback);
+  callbacks.add(callback);
   return () => {
-    if (audience.delete(callback) && !audience.size) {
+    if (callbacks.delete(callback) && !callbacks.size) {
       signal.removeEventListener("abort", listener);
     }
   };

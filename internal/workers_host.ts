@@ -3,17 +3,20 @@
 // A request there owns its timers, promises and I/O. It is killed as hung if it
 // waits with no timer of its own, and when it ends, none of its code runs again,
 // not even `finally`. So each request that has a task or waits holds a lease:
-// an interval, which does three jobs.
+// an interval, whose heartbeat does three jobs.
 //
 // - It keeps the request from being taken for hung.
-// - It drives the dispatch, whose own timer may have died with another request.
+// - It revives timers that have died with another request.
 // - It proves the request alive. A lease that falls silent has ended, and the
 //   other leases give back what it held.
 
-/** The time between the beats of a lease. */
-export const BEAT = 100;
+import { inCallerContext } from "./context.ts";
+import type { Host } from "./host.ts";
+
+/** The time between the heartbeats of a lease. */
+export const HEARTBEAT = 100;
 /** Long enough for a Durable Object's ordinary `blockConcurrencyWhile`. */
-const SILENCE = 2000;
+const MAX_SILENCE = 2000;
 /** Leases between two merges. A prime, so that requests in step take turns. */
 const MERGE_EVERY = 127;
 
@@ -24,52 +27,46 @@ const { now } = Date;
 interface Lease {
   /** What to call, for each thing that it holds, if its request ends. */
   readonly holds: Set<() => void>;
-  /** The round and the time of its last beat. */
+  /** The round and the time of its last heartbeat. */
   round: number;
   time: number;
-  /** Stops its beat. From another request, clearing a timer does nothing. */
+  /** Stops its heartbeat. From another request, clearing a timer does nothing. */
   stop: () => void;
-  /** Wakes it in its own request, to drive the dispatches, and to merge. */
-  ask?: () => void;
+  /** Wakes it in its own request, to revive timers and to merge. */
+  readonly wake: () => void;
   /** The first lease that was found to be of the same request. */
-  elder?: Lease;
-}
-
-/** The reason with which the work of an ended request is cancelled. */
-export function requestEnded(): DOMException {
-  return new DOMException("The task's request has ended", "AbortError");
-}
-
-/** Gives a function that any request may call, to have `action` run in this one. */
-export function inThisRequest(action: () => void): () => void {
-  let call: () => void;
-  new Promise<void>((resolve) => call = resolve).then(action);
-  return call!;
+  mergeTarget?: Lease;
 }
 
 const leases = new Set<Lease>();
-/** One function for each busy dispatch, which moves its timers to the caller. */
-export const riders: Set<() => void> = new Set();
+const timerRevivers = new Set<() => void>();
 /** The lease of the code now running, until its next microtask. */
 let current: Lease | undefined;
 let opened = 0;
 /** A round ends when some lease beats for the second time in it. */
 let round = 0;
 
-/**
- * Keeps the calling request waiting until the function that this returns is
- * called. If the request ends first, another request calls `onEnded`.
- */
-export function holdRequest(onEnded: () => void): (() => void) | undefined {
-  try {
-    return addHold(current?.holds.size ? current : open(), onEnded);
-  } catch {
-    return undefined; // Module scope: there is no request, and no timer.
-  }
-}
+/** The {@linkcode Host} of Cloudflare Workers. */
+export const workersHost: Host = {
+  maxLostCallbacks: Infinity,
+  hold(onEnded, subject) {
+    try {
+      const lease = current?.holds.size ? current : openLease();
+      return {
+        release: addHold(lease, () => onEnded(subject!)),
+        deliver: (settle) => settle(),
+      };
+    } catch {
+      return undefined; // Module scope: there is no request, and no timer.
+    }
+  },
+  inThisRequest: inCallerContext,
+  addTimerReviver: (revive) => timerRevivers.add(revive),
+  removeTimerReviver: (revive) => timerRevivers.delete(revive),
+};
 
-function open(): Lease {
-  const interval = setInterval(() => beat(lease), BEAT);
+function openLease(): Lease {
+  const interval = setInterval(() => heartbeat(lease), HEARTBEAT);
   const lease: Lease = {
     holds: new Set(),
     round,
@@ -78,55 +75,51 @@ function open(): Lease {
       leases.delete(lease);
       clearInterval(interval);
       // Its request may end now, and take a dispatch's timer with it.
-      [...leases].pop()?.ask?.();
+      [...leases].pop()?.wake();
     },
+    wake: inCallerContext(() => {
+      reviveTimers();
+      merge(lease);
+    }),
   };
-  if (++opened % MERGE_EVERY === 0) {
-    for (const other of leases) {
-      other.ask!();
-    }
-  }
+  if (++opened % MERGE_EVERY === 0) leases.forEach((other) => other.wake());
   leases.add(lease);
-  listen(lease);
   Promise.resolve().then(() => current = undefined);
   return current = lease;
 }
 
 /**
  * A request may hold only 10,000 timers, and nothing tells which request is
- * running. But a promise resolved by its own request answers within the same
+ * running. But a lease that is woken by its own request answers within the same
  * run of microtasks, while `current` is still set. Such leases merge into one.
  */
-function listen(lease: Lease): void {
-  lease.ask = inThisRequest(() => {
-    drive();
-    const elder = current && (current.elder ??= lease);
-    if (elder === lease || !elder?.holds.size) listen(lease);
-    else if (lease.holds.size) {
-      lease.stop();
-      lease.stop = addHold(elder, () => end(lease));
-    }
-  });
+function merge(lease: Lease): void {
+  if (!current || !leases.has(lease)) return;
+  const target = current.mergeTarget ??= lease;
+  if (target !== lease && target.holds.size) {
+    lease.stop();
+    lease.stop = addHold(target, () => endLease(lease));
+  }
 }
 
-function beat(lease: Lease): void {
+function heartbeat(lease: Lease): void {
   if (!lease.holds.size) return lease.stop();
   lease.time = now();
   if (lease.round === round) {
     lease.round = ++round;
     for (const other of leases) {
       // Time alone proves nothing: one request may have kept the CPU meanwhile.
-      if (round - other.round > 2 && Math.abs(now() - other.time) > SILENCE) {
-        end(other);
-      }
+      if (
+        round - other.round > 2 && Math.abs(now() - other.time) > MAX_SILENCE
+      ) endLease(other);
     }
-    drive();
+    reviveTimers();
   }
   lease.round = round;
 }
 
-function drive(): void {
-  for (const rider of riders) rider();
+function reviveTimers(): void {
+  for (const revive of timerRevivers) revive();
 }
 
 function addHold(lease: Lease, onEnded: () => void): () => void {
@@ -136,7 +129,7 @@ function addHold(lease: Lease, onEnded: () => void): () => void {
   };
 }
 
-function end(lease: Lease): void {
+function endLease(lease: Lease): void {
   for (const onEnded of lease.holds) onEnded();
   lease.holds.clear();
   lease.stop();
