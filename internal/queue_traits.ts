@@ -22,6 +22,10 @@ export interface GroupThrottle {
   blockedUntil(group: string, task: Queued): number;
   /** Learns that the queue gives out a task that is a new start. */
   started(group: string, task: Queued): void;
+  /** The groups that it remembers, which the queue lists even when idle. */
+  groups?(): Iterable<string>;
+  /** Whether `groups` has this one. */
+  has?(group: string): boolean;
 }
 
 /** What a built-in queue tells a dispatch and the layers, beyond its contract. */
@@ -39,6 +43,8 @@ export interface QueueTraits {
    * throws fails the task. The queue checks no cost at `enqueue` after that.
    */
   readonly accept?: (task: Queued) => void;
+  /** Called once for each task as it ends, whether or not it holds a slot. */
+  readonly end?: (task: Queued) => void;
   /**
    * Called after each round of picks. `slots` is how many more tasks the
    * dispatch could run now, and `starts` how many of those its rate allows.
