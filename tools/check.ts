@@ -1,4 +1,5 @@
-// The checks that are not tests: format, lint, types, API docs and packaging.
+// The checks that are not tests: format, lint, types, generated files, API docs
+// and packaging.
 
 import config from "../deno.json" with { type: "json" };
 
@@ -8,6 +9,8 @@ const CHECKS = [
   ["fmt", "--check"],
   ["lint"],
   ["check", ...entryPoints, "examples", "tools"],
+  ["check", "monitor/dashboard"],
+  ["run", "-A", "tools/generate.ts", "--check"],
   ["doc", "--lint", ...entryPoints],
   ["publish", "--dry-run", "--allow-dirty"],
 ];

@@ -1,8 +1,8 @@
 import { checkBearer, HttpError } from "../../internal/http.ts";
-import { dashboard } from "../dashboard/page.ts";
 import { type Settings, splitPath } from "../options.ts";
 import { formatMetrics, METRICS_TYPE } from "../prometheus.ts";
 import { snapshots, type Tracker } from "../tracker.ts";
+import { HTML, POLICY } from "./dashboard.generated.ts";
 import {
   dispatchResource,
   listResource,
@@ -90,6 +90,17 @@ export class Router {
     if (part !== "tasks") return undefined;
     return id === undefined ? listResource(tracker) : taskResource(tracker, id);
   }
+}
+
+/** The page holds no data. All that it knows is whether the API needs a token. */
+function dashboard(hasToken: boolean): Response {
+  const html = hasToken
+    ? HTML.replace('data-access="read-only"', 'data-access="token"')
+    : HTML;
+  return respond(html, "text/html; charset=utf-8", {
+    "content-security-policy": POLICY,
+    "referrer-policy": "no-referrer",
+  });
 }
 
 function authorize(request: Request, token: string): void {
