@@ -7,12 +7,24 @@ import {
   type Queue,
   type TaskInfo,
 } from "@maxgo/dispatch";
+import type { Content } from "./content.ts";
+import { CookieJar } from "./cookies.ts";
 import { MAX_REDIRECTS, Page, type PageState } from "./page.ts";
-import { explain, read, request, RETRY, retryAfter } from "./request.ts";
+import {
+  explain,
+  headersFor,
+  HttpError,
+  read,
+  RETRY,
+  retryAfter,
+} from "./request.ts";
 import { readRobots, type Robots } from "./robots.ts";
 
 /** A host that asks for a longer wait than this is left alone for good. */
 const MAX_WAIT = 5 * 60_000;
+
+/** Cookies that change with every answer must not keep a crawl going. */
+const MAX_VISITS = 3;
 
 /** The limits of a crawl, and who hears of its progress. */
 export interface CrawlOptions {
@@ -23,6 +35,8 @@ export interface CrawlOptions {
   rate: number;
   /** How many links to follow from a start URL. Default: no limit. */
   depth?: number | undefined;
+  /** Whether to check images, scripts and styles too. */
+  assets?: boolean | undefined;
   /** The limit for one request, body included. Default: 15,000 ms. */
   timeout?: number | undefined;
   /** A queue to use instead of the polite one. It has no limits for a host. */
@@ -43,6 +57,8 @@ export class Crawl {
   readonly #origins = new Map<string, Robots | undefined>();
   /** For each host, the means to cancel its tasks, also those yet to come. */
   readonly #quitters = new Map<string, AbortController>();
+  readonly #cookies = new CookieJar();
+  readonly #robotsFiles: Page[];
   #frontKey = 0;
 
   constructor(urls: string[], options: CrawlOptions) {
@@ -58,7 +74,10 @@ export class Crawl {
       timeout,
       retry: RETRY,
       signal,
-      onError: (_error, task) => this.#ended("broken", task),
+      onError: (error, task) => {
+        const refused = error instanceof HttpError && error.isRefusal;
+        this.#ended(refused ? "unchecked" : "broken", task);
+      },
     });
     this.dispatch.on("retrying", (task) => this.#ended("retrying", task));
     this.dispatch.on("cancelled", (task) => this.#ended("unchecked", task));
@@ -68,19 +87,23 @@ export class Crawl {
       this.#quitters.set(host, new AbortController());
     }
     this.starts = [...new Set(urls)].map((url) => this.#page(url));
+    this.#robotsFiles = [...this.#origins.keys()]
+      .map((origin) => this.#page(`${origin}/robots.txt`));
   }
 
   /** Reads each origin's robots.txt, and then crawls until nothing is left. */
   async run(): Promise<void> {
-    await using dispatch = this.dispatch;
-    const files = [...this.#origins.keys()]
-      .map((origin) => this.#page(`${origin}/robots.txt`));
-    for (const file of files) this.#seekRobots(file, 0);
-    await dispatch.idle();
+    await using _ = this.dispatch;
+    this.#seekRobots();
+    await this.#finish((page) => page.state === "redirected");
 
-    for (const file of files) this.#obey(new URL(file.url), readRobots(file));
+    for (const file of this.#robotsFiles) {
+      this.#obey(new URL(file.url), readRobots(file));
+    }
     for (const page of this.starts) this.#reach(page, 0);
-    await dispatch.idle();
+    await this.#finish(({ state, depth, refresh }) =>
+      depth < Infinity && Boolean(refresh || /redirected|broken/.test(state))
+    );
   }
 
   /** Moves a waiting page ahead of all others, if the queue goes by keys. */
@@ -90,7 +113,28 @@ export class Crawl {
     return moved;
   }
 
-  #enqueue(page: Page, key: number, then: () => void): void {
+  /**
+   * Waits until nothing is left. A site may turn a visitor away until it has a
+   * cookie, so a doubtful page is asked for again if the request would differ.
+   */
+  async #finish(isDoubtful: (page: Page) => boolean): Promise<void> {
+    await this.dispatch.idle();
+    const again = [...this.pages.values()].filter((page) => {
+      const { cookie, asAsset, times } = page.asked;
+      if (times === 0 || times === MAX_VISITS || !isDoubtful(page)) return;
+      return asAsset !== page.isAsset ||
+        cookie !== this.#cookies.header(new URL(page.url));
+    });
+    if (again.length === 0 || this.dispatch.closed) return;
+    for (const page of again) {
+      page.asked.times++;
+      page.state = "found";
+      this.#enqueue(page);
+    }
+    await this.#finish(isDoubtful);
+  }
+
+  #enqueue(page: Page): void {
     if (page.state !== "found") return;
     const { origin, host } = new URL(page.url);
     const robots = this.#origins.get(origin);
@@ -104,9 +148,10 @@ export class Crawl {
     this.#set(page, "waiting");
     page.id = this.dispatch.enqueue(async ({ signal }) => {
       await this.#visit(page, signal);
-      then();
+      if (page.depth === Infinity) this.#seekRobots();
+      else for (const way of waysFrom(page)) this.#reach(...way);
     }, {
-      key,
+      key: page.depth === Infinity ? 0 : page.depth,
       group: host,
       name: page.url,
       signal: this.#quitters.get(host)!.signal,
@@ -114,31 +159,56 @@ export class Crawl {
   }
 
   async #visit(page: Page, signal: AbortSignal): Promise<void> {
-    const { origin, host } = new URL(page.url);
-    page.status = undefined;
+    const url = new URL(page.url);
+    const cookie = this.#cookies.header(url);
+    page.asked = {
+      cookie,
+      asAsset: page.isAsset,
+      times: page.asked.times || 1,
+    };
+    page.status = page.redirect = page.refresh = undefined;
     this.#set(page, "running");
-    const response = await request(page.url, signal);
+    const headers = headersFor(page, cookie);
+    const response = await fetch(url, { signal, headers, redirect: "manual" });
     page.status = response.status;
-    this.#pause(host, retryAfter(response), "Retry-After");
+    this.#cookies.store(url, response.headers);
+    this.#pause(url.host, retryAfter(response), "Retry-After");
 
+    const { assets = false } = this.#options;
     const mayBeRobots = page.depth === Infinity;
-    const content = await read(response, mayBeRobots);
+    const content = await read(response, { css: assets, text: mayBeRobots });
     signal.throwIfAborted();
     // A site that has moved whole needs no word about its robots.txt.
-    if (response.ok) this.#note(this.#origins.get(origin)?.notes.pop());
-    if (content.truncated) this.#note(`${page.url} is huge: read in part`);
+    if (response.ok) this.#note(this.#origins.get(url.origin)?.notes.pop());
     if (mayBeRobots) page.text = content.text;
-    page.title = content.title ?? "";
-    page.links = content.links?.map((url) => this.#page(url)) ?? [];
-    if (content.redirect) page.redirect = this.#page(content.redirect);
-    this.#set(page, response.ok ? "ok" : "redirected");
+    this.#record(page, content, response.ok);
   }
 
-  #seekRobots(page: Page, hops: number): void {
-    this.#enqueue(page, 0, () => {
-      if (!page.redirect || hops === MAX_REDIRECTS) return;
-      this.#seekRobots(page.redirect, hops + 1);
-    });
+  #record(page: Page, content: Content, ok: boolean): void {
+    const { title = "", links = [], redirect, refresh, unreadable } = content;
+    if (page.asked.asAsset && content.isPage) {
+      return this.#set(page, "broken", "An HTML page in place of an asset");
+    }
+    const assets = this.#options.assets && content.assets || [];
+    page.title = title;
+    page.links = links.map((url) => this.#page(url, page));
+    page.assets = assets.map((url) => this.#page(url, page, true));
+    if (refresh) page.refresh = this.#page(refresh);
+    if (redirect) {
+      page.redirect = this.#page(redirect, page.referrer, page.isAsset);
+    }
+    if (!unreadable) return this.#set(page, ok ? "ok" : "redirected");
+    this.#set(page, "unchecked", unreadable);
+    if (page.depth < Infinity) {
+      this.#note(`${page.url} is unchecked: ${unreadable}`);
+    }
+  }
+
+  /** Requests each robots.txt, or what its redirects have led to so far. */
+  #seekRobots(): void {
+    for (const { destination } of this.#robotsFiles) {
+      if (destination) this.#enqueue(destination);
+    }
   }
 
   #obey({ origin, host }: URL, robots: Robots): void {
@@ -177,17 +247,18 @@ export class Crawl {
       if (page.hops > MAX_REDIRECTS) continue;
 
       if (!page.promoted) this.dispatch.setKey(page.id, page.depth);
-      this.#enqueue(page, page.depth, () => {
-        for (const way of waysFrom(page)) this.#reach(...way);
-      });
+      this.#enqueue(page);
       for (const way of waysFrom(page)) ways.push(way);
     }
   }
 
-  #page(url: string): Page {
-    let page = this.pages.get(url);
-    if (page) return page;
-    this.pages.set(url, page = new Page(url));
+  #page(url: string, referrer?: Page, isAsset = false): Page {
+    const known = this.pages.get(url);
+    const page = known ?? new Page(url);
+    page.referrer ??= referrer;
+    page.isAsset &&= isAsset;
+    if (known) return page;
+    this.pages.set(url, page);
     const parsed = URL.parse(url);
     if (!parsed) this.#set(page, "broken", "Not a valid URL");
     else if (!this.#origins.has(`${parsed.protocol}//${parsed.host}`)) {
@@ -212,8 +283,13 @@ export class Crawl {
 
 type Way = [page: Page, depth: number, hops: number];
 
-/** A link leads one level deeper, and a redirect stays on its level. */
-function waysFrom({ redirect, links, depth, hops }: Page): Way[] {
+/** A link leads one level deeper. A redirect or an asset stays on its level. */
+function waysFrom(page: Page): Way[] {
+  const { redirect, links, assets, depth, hops, isAsset } = page;
   if (redirect) return [[redirect, depth, hops + 1]];
-  return links.map((link) => [link, depth + 1, 0]);
+  return [
+    ...links.map((link): Way => [link, depth + 1, 0]),
+    // Styles that import each other without end are cut off as redirects are.
+    ...assets.map((asset): Way => [asset, depth, isAsset ? hops + 1 : 0]),
+  ];
 }

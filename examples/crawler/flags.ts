@@ -1,7 +1,7 @@
 // The command line.
 
 import { parseArgs } from "node:util";
-import { resolve } from "./html.ts";
+import { resolve } from "./urls.ts";
 
 /** The limits for a real site, where no flag gives others. */
 export const POLITE = { maxGo: 8, perHost: 2, rate: 5 };
@@ -16,6 +16,7 @@ With no URL, it crawls a built-in site on loopback.
   --per-host N    requests at once, for each host (default: ${POLITE.perHost})
   --rate N        requests a second, for each host (default: ${POLITE.rate})
   --depth N       links to follow from a start URL (default: no limit)
+  --assets        also check the images, scripts and styles of those origins
   --json          print the summary as JSON, and progress on stderr
   --monitor PORT  serve a live dashboard on 127.0.0.1 (0: any free port)
   --help          print this
@@ -33,6 +34,7 @@ export interface Flags {
   rate?: number;
   depth?: number;
   monitor?: number;
+  assets?: true;
   json?: true;
   help?: true;
 }
@@ -76,7 +78,7 @@ export function parseFlags(args: string[]): Flags {
       const [field, what, test] = numberFlag;
       const number = /^[\d.]+$/.test(value ?? "") ? Number(value) : NaN;
       flags[field] = test(number) ? number : refuse(rawName, what, value);
-    } else if (name === "json" || name === "help") {
+    } else if (name === "assets" || name === "json" || name === "help") {
       flags[name] = value === undefined || refuse(rawName, "alone", value);
     } else throw new UsageError(`unknown flag ${rawName} (see --help)`);
   }

@@ -1,108 +1,180 @@
-// Turns the bytes of a response into text, and HTML into links.
+// Finds the ways out of an HTML, XHTML or SVG document, and what it loads.
 
 import { Parser } from "htmlparser2";
+import type { Decoded } from "./charset.ts";
+import {
+  cssHrefs,
+  formHref,
+  refreshHref,
+  resolve,
+  resolveAll,
+  srcsetHrefs,
+} from "./urls.ts";
 
-/** Whether such a link is valid is no business of a web crawler's. */
-const OTHER_SCHEME = /^\s*(?!https?:)[a-z][a-z\d+.-]*:/i;
+type Attributes = Record<string, string | undefined>;
+
+/** For each element that leads to another document, the attribute that does. */
+const LINKS = new Map(Object.entries({
+  a: "href",
+  area: "href",
+  frame: "src",
+  iframe: "src",
+  embed: "src",
+  object: "data",
+}));
+
+const LOADS_SRC = /^(img|script|video|audio|source|track)$/;
+const LOADS_HREF = /^(image|use|script)$/;
+const LOADED_REL =
+  /(^|\s)(stylesheet|icon|apple-touch-icon|manifest|modulepreload)(\s|$)/i;
+const SCRIPT_TYPE = /^$|^module$|(java|ecma)script/i;
+
+/** The elements whose text a visitor does not see. */
+const UNSEEN = /^(title|style|script|noscript)$/;
 
 /**
  * Links need no tree, and keeping none stops a page of unclosed tags from
- * taking quadratic time. Only three elements have an inside that matters.
+ * taking quadratic time. Only a few elements have an inside that matters.
  */
 class FlatParser extends Parser {
   protected override isVoidElement(name: string): boolean {
     if (name === "title") return this.isInForeignContext();
-    return name !== "svg" && name !== "math";
+    return !UNSEEN.test(name) && !/^(svg|math|template|form)$/.test(name);
   }
 }
 
-/** Resolves a link to the URL that a request for it would name. */
-export function resolve(href: string, base?: string): string | undefined {
-  const url = URL.parse(href, base);
-  if (url) url.hash = url.username = url.password = "";
-  return url?.href;
+/** What a document holds. All its URLs are resolved. */
+export interface Html {
+  title: string;
+  links: string[];
+  assets: string[];
+  /** Where its `<meta>` refresh leads. That is one of the links too. */
+  refresh: string | undefined;
+  /** It has a script, and shows nothing until that has run. */
+  needsScript: boolean;
 }
 
-/** Finds the title and the `<a href>` targets. An invalid one stays as written. */
+/** Reads the document at `url`. */
 export function readHtml(
-  html: string,
+  { text, encoding }: Decoded,
   url: string,
-  xhtml: boolean,
-): { title: string; links: string[] } {
-  const hrefs = new Set<string>();
+  xml: boolean,
+): Html {
+  const links: string[] = [];
+  const assets: string[][] = [];
+  const refreshes: string[] = [];
+  const inlineFrames: string[] = [];
+  const texts = { title: "", style: "" };
   let base: string | undefined;
-  let title = "";
-  let inTitle = false;
+  let form: [name: string, attributes: Attributes][] | undefined;
+  let unseen = "";
+  let templates = 0;
+  let hasScript = false;
+  let hasContent = false;
+
   new FlatParser({
-    onopentag(name, { href }) {
-      inTitle = name === "title" && !title;
+    onopentag(name, attributes: Attributes) {
+      if (xml) name = name.slice(name.indexOf(":") + 1);
+      // A template is inert, unless it is a shadow root.
+      if (name === "template" && (templates || !attributes.shadowrootmode)) {
+        templates++;
+      }
+      if (templates) return;
+      const { href, srcdoc, content = "", type = "" } = attributes;
+      if (UNSEEN.test(name)) unseen = name;
+      if (name === "title" && texts.title) unseen = "another title";
       if (name === "base") base ??= href;
-      if (name === "a" && href !== undefined) hrefs.add(href);
+      if (name === "form") form = [];
+      if (/^(form|input|button|select|textarea)$/.test(name)) {
+        form?.push([name, attributes]);
+      }
+      hasScript ||= name === "script" && SCRIPT_TYPE.test(type);
+      hasContent ||= !unseen && /^(img|svg|video|audio|input)$/.test(name);
+      assets.push(assetHrefs(name, attributes));
+
+      if (name === "iframe" && srcdoc !== undefined) inlineFrames.push(srcdoc);
+      else if (LINKS.has(name)) {
+        const link = attributes[LINKS.get(name)!] ?? attributes["xlink:href"];
+        if (link !== undefined) links.push(link);
+      } else if (name === "meta") {
+        if (attributes["http-equiv"]?.toLowerCase() !== "refresh") return;
+        const refresh = refreshHref(content);
+        if (refresh !== undefined) refreshes.push(refresh);
+      }
     },
     ontext(text) {
-      if (inTitle) title += text;
+      if (templates) return;
+      if (unseen === "title" || unseen === "style") texts[unseen] += text;
+      hasContent ||= !unseen && /\S/.test(text);
     },
-    onclosetag() {
-      inTitle = false;
+    onclosetag(name) {
+      if (templates) templates -= Number(name === "template");
+      else if (UNSEEN.test(name)) unseen = "";
+      else if (name === "form" && form) {
+        for (const href of buttonHrefs(form, encoding)) links.push(href);
+        form = undefined;
+      }
     },
-  }, { recognizeSelfClosing: xhtml }).end(html);
+  }, { recognizeSelfClosing: xml, recognizeCDATA: xml }).end(text);
 
   // The first <base> counts for the whole page, also for the links above it.
   const declared = resolve(base ?? "", url);
   const baseUrl = declared && URL.canParse(".", declared) ? declared : url;
-  const links = [...hrefs].flatMap((href) =>
-    resolve(href, baseUrl) ?? (OTHER_SCHEME.test(href) ? [] : href)
-  );
+  const frames = inlineFrames
+    .map((text) => readHtml({ text, encoding: "utf-8" }, baseUrl, false));
+  const withFrames = (kind: "links" | "assets", hrefs: string[]) => [
+    ...new Set(
+      resolveAll(hrefs, baseUrl, encoding)
+        .concat(frames.flatMap((frame) => frame[kind])),
+    ),
+  ];
+  const forwards = refreshes.map((href) => href || url);
   // A slice of a string keeps the whole page in memory, and a copy does not.
   return structuredClone({
-    title: title.trim().slice(0, 200),
-    links: [...new Set(links)],
+    title: texts.title.trim().slice(0, 200),
+    links: withFrames("links", [...forwards, ...links]),
+    assets: withFrames("assets", [...assets.flat(), ...cssHrefs(texts.style)]),
+    refresh: resolveAll(forwards, baseUrl, encoding)[0],
+    needsScript: hasScript && !hasContent,
   });
 }
 
-/** Decodes by the byte-order mark, else the header, else a `<meta>`. */
-export function decode(bytes: Uint8Array, contentType: string): string {
-  const decoder = decoderFor(byteOrderMark(bytes)) ??
-    decoderFor(charsetIn(contentType)) ?? decoderFor(metaCharset(bytes));
-  if (decoder) return decoder.decode(bytes);
-  try {
-    // `stream` forgives a body that was cut short in the middle of a character.
-    return new TextDecoder("utf-8", { fatal: true })
-      .decode(bytes, { stream: true });
-  } catch {
-    return new TextDecoder("windows-1252").decode(bytes);
+/** The images, scripts, styles and media that an element loads. */
+function assetHrefs(name: string, attributes: Attributes): string[] {
+  const { src, srcset, poster, background, style, rel = "", type } = attributes;
+  const href = attributes.href ?? attributes["xlink:href"];
+  if (name === "script" && !SCRIPT_TYPE.test(type ?? "")) return [];
+  return [
+    (LOADS_SRC.test(name) || name === "input" && type === "image") && src,
+    (LOADS_HREF.test(name) || name === "link" && LOADED_REL.test(rel)) && href,
+    name === "video" && poster,
+    /^(body|table|td|th)$/.test(name) && background,
+    ...(srcset && LOADS_SRC.test(name) ? srcsetHrefs(srcset) : []),
+    ...(style ? cssHrefs(style) : []),
+  ].filter((href): href is string => Boolean(href));
+}
+
+/** A GET form with nothing to fill in is a link that looks like a button. */
+function buttonHrefs(
+  [[, form], ...controls]: [name: string, attributes: Attributes][],
+  encoding: string,
+): string[] {
+  const hidden: Attributes[] = [];
+  const buttons: Attributes[] = [];
+  for (const [name, control] of controls) {
+    if ("disabled" in control) continue;
+    const type = control.type?.toLowerCase() ??
+      (name === "button" ? "submit" : "text");
+    if (type === "hidden") hidden.push(control);
+    else if (type === "submit") buttons.push(control);
+    else if (type !== "button" && type !== "reset") return [];
   }
-}
-
-function decoderFor(label: string | undefined): TextDecoder | undefined {
-  try {
-    return label ? new TextDecoder(label) : undefined;
-  } catch {
-    return undefined;
-  }
-}
-
-function byteOrderMark([a, b, c]: Uint8Array): string | undefined {
-  if (a === 0xef && b === 0xbb && c === 0xbf) return "utf-8";
-  if (a === 0xff && b === 0xfe) return "utf-16le";
-  if (a === 0xfe && b === 0xff) return "utf-16be";
-}
-
-function charsetIn(contentType = ""): string | undefined {
-  return /charset\s*=\s*["']?([^\s"';]+)/i.exec(contentType)?.[1];
-}
-
-function metaCharset(bytes: Uint8Array): string | undefined {
-  let label: string | undefined;
-  new FlatParser({
-    onopentag(name, { charset, content, "http-equiv": header }) {
-      if (name !== "meta") return;
-      label ??= charset;
-      if (header?.toLowerCase() === "content-type") {
-        label ??= charsetIn(content);
-      }
-    },
-  }).end(new TextDecoder("windows-1252").decode(bytes.subarray(0, 1024)));
-  // Whatever it claims, a tag that could be read as ASCII is not in UTF-16.
-  return decoderFor(label)?.encoding.startsWith("utf-16") ? "utf-8" : label;
+  return buttons.flatMap((button) => {
+    const { formaction = form.action, formmethod = form.method } = button;
+    if (!formaction || /^(post|dialog)$/i.test(formmethod ?? "")) return [];
+    const fields = controls.map(([, control]) => control)
+      .filter((control) => control === button || hidden.includes(control))
+      .flatMap(({ name, value = "" }) => name ? [[name, value]] : []);
+    return formHref(formaction, fields, encoding);
+  });
 }

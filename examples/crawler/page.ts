@@ -31,7 +31,17 @@ export class Page {
   reason = "";
   title = "";
   links: Page[] = [];
+  /** The images, scripts and styles that it loads, if those are checked. */
+  assets: Page[] = [];
   redirect: Page | undefined;
+  /** The one of its links that a browser follows by itself. */
+  refresh: Page | undefined;
+  /** The first page that named it. */
+  referrer: Page | undefined;
+  /** Whether pages only load it, and none links to it. */
+  isAsset = true;
+  /** How it was last asked for, and how often it was asked for in a new way. */
+  asked = { cookie: "", asAsset: false, times: 0 };
   /** Its body, which is kept only where robots.txt may be. */
   text: string | undefined;
 

@@ -76,7 +76,7 @@ export function report(crawl: Crawl): Report {
 export function brokenLinks(crawl: Crawl): BrokenLink[] {
   const found = new Map<Page, BrokenLink>();
   for (const source of linkedPages(crawl)) {
-    for (const page of source.links) {
+    for (const page of new Set([...source.links, ...source.assets])) {
       const end = page.destination;
       if (end && end.state !== "broken") continue;
       const link = found.get(page) ?? {
@@ -98,6 +98,10 @@ function whyNoStart(page: Page): string {
   const end = page.destination;
   if (!end) return "Too many redirects";
   if (end.state === "disallowed") return "robots.txt disallows it";
-  if (end.state !== "outside") return end.reason;
+  const leadsIn = end.links.some((link) => link.state !== "outside");
+  if (end.refresh && !leadsIn) {
+    return `it forwards to ${end.refresh.url}, outside the given origins`;
+  }
+  if (end.state !== "outside") return leadsIn ? "" : end.reason;
   return `it redirects to ${end.url}, outside the given origins`;
 }

@@ -1,26 +1,38 @@
 // One HTTP request, and what its answer means to a crawler.
 
 import { exponential, type Retry } from "@maxgo/dispatch";
-import { decode, readHtml, resolve } from "./html.ts";
+import { type Content, readContent, type Wanted } from "./content.ts";
+import type { Page } from "./page.ts";
+import { resolve } from "./urls.ts";
 
 /** The name by which robots.txt can address this crawler. */
 export const USER_AGENT = "dispatch-crawler/0.1";
 
-/** No more of a body than this is read. */
-const MAX_BYTES = 16 * 2 ** 20;
-
 const REDIRECTS = [301, 302, 303, 307, 308];
-const HTML = /^\s*(text\/html|application\/xhtml\+xml|$)/i;
+
+/** A header that was sent twice with one value, which a browser accepts. */
+const REPEATED = /^(.+?)(, \1)+$/;
+
+/** What a browser sends when it follows a link. Some servers go by it. */
+const NAVIGATION = {
+  "accept": "text/html,application/xhtml+xml,application/xml;q=0.9,*/*;q=0.8",
+  "sec-fetch-dest": "document",
+  "sec-fetch-mode": "navigate",
+};
 
 /** An answer that is neither a page nor a redirect. */
-class HttpError extends Error {
+export class HttpError extends Error {
   readonly status: number;
   readonly wait: number;
+  /** The host turned the crawler away, which says nothing about the URL. */
+  readonly isRefusal: boolean;
 
   constructor(response: Response, detail = response.statusText) {
     super(`${response.status} ${detail}`.trim());
     this.status = response.status;
     this.wait = retryAfter(response);
+    this.isRefusal = this.status === 429 || this.wait > 0 ||
+      response.headers.get("cf-mitigated") === "challenge";
   }
 }
 
@@ -52,11 +64,25 @@ export function explain(error: unknown): string {
   return error.message.split(": ").at(-1)!.replace(/ \(os error \d+\)$/, "");
 }
 
-/** Asks for a URL, and follows no redirect: that is for the crawl to decide. */
-export function request(url: string, signal: AbortSignal): Promise<Response> {
-  // A browser sends its own name, and would preflight a request with another.
-  const headers = "document" in globalThis ? {} : { "user-agent": USER_AGENT };
-  return fetch(url, { signal, headers, redirect: "manual" } as RequestInit);
+/** The headers with which a browser would ask for a page, but for its name. */
+export function headersFor(page: Page, cookie: string): Record<string, string> {
+  // A browser sends its own, and would preflight a request with others.
+  if ("document" in globalThis) return {};
+  const referer = page.referrer && refererFor(page.url, page.referrer.url);
+  return {
+    "user-agent": USER_AGENT,
+    "accept-language": "en-US,en;q=0.9",
+    ...(page.isAsset ? { accept: "*/*" } : NAVIGATION),
+    ...(referer && { referer }),
+    ...(cookie && { cookie }),
+  };
+}
+
+/** Another origin learns only the origin, and `http:` nothing of `https:`. */
+function refererFor(url: string, from: string): string | undefined {
+  const { origin } = new URL(from);
+  if (url.startsWith(`${origin}/`)) return from;
+  if (url.startsWith("https:") || from.startsWith("http:")) return `${origin}/`;
 }
 
 /** How many milliseconds the host asks to be left alone. */
@@ -76,56 +102,24 @@ function httpDate(text: string): number {
   return Date.parse(/:\d\d \d{4}$/.test(text) ? `${text} GMT` : text);
 }
 
-/** What a response holds. */
-export interface Content {
-  redirect?: string;
-  title?: string;
-  links?: string[];
-  text?: string;
-  truncated?: boolean;
-}
-
-/** Reads a response. A body that is not HTML is dropped, unless `anyType`. */
+/** Reads a page or a redirect, and throws for any other answer. */
 export async function read(
   response: Response,
-  anyType: boolean,
+  wanted: Wanted,
 ): Promise<Content> {
   const { ok, status, headers, url, body } = response;
-  const type = headers.get("content-type") ?? "";
-  const isHtml = HTML.test(type);
-  if (ok && body && (isHtml || anyType)) {
-    const bytes = await readSome(body);
-    const text = decode(bytes, type);
-    const html = isHtml ? readHtml(text, url, /xhtml/i.test(type)) : {};
-    return { ...html, text, truncated: bytes.length > MAX_BYTES };
-  }
+  if (ok) return readContent(response, wanted);
   await body?.cancel().catch(() => {});
   // A browser does not tell a script where a redirect leads.
-  if (ok || response.type === "opaqueredirect") return {};
+  if (response.type === "opaqueredirect") return {};
   if (!REDIRECTS.includes(status)) throw new HttpError(response);
 
   // A header arrives as bytes, which are not to be encoded a second time.
-  const location = headers.get("location")?.replace(
+  const location = headers.get("location")?.replace(REPEATED, "$1").replace(
     /[\x80-\xff]/g,
     (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`,
   );
   const redirect = location && resolve(location, url);
   if (!redirect) throw new HttpError(response, "with no valid Location");
   return { redirect };
-}
-
-/** Reads a body to its end, or to one byte past the limit. */
-async function readSome(
-  body: ReadableStream<Uint8Array<ArrayBuffer>>,
-): Promise<Uint8Array> {
-  const reader = body.getReader();
-  const chunks: Uint8Array<ArrayBuffer>[] = [];
-  for (let room = MAX_BYTES + 1; room > 0;) {
-    const { done, value } = await reader.read();
-    if (done) break;
-    chunks.push(value.subarray(0, room));
-    room -= value.length;
-  }
-  await reader.cancel();
-  return new Uint8Array(await new Blob(chunks).arrayBuffer());
 }

@@ -37,7 +37,7 @@ export function readRobots(page: Page): Robots {
   if (!end || end.state === "outside") {
     const where = end ? "out of the given origins" : "without end";
     robots.notes.push(`${page.url} redirects ${where}: it counts as missing`);
-  } else if (end.state === "unchecked" || end.state === "broken") {
+  } else if (end.text === undefined && /unchecked|broken/.test(end.state)) {
     const { state, status = 0, reason } = end;
     const missing = status >= 300 && !isPassing(status);
     if (state === "unchecked" || !missing) {

@@ -81,7 +81,15 @@ describe("deno task start", () => {
     ]);
     assertEquals(code, 0);
     for (
-      const flag of ["max-go", "per-host", "rate", "depth", "json", "monitor"]
+      const flag of [
+        "max-go",
+        "per-host",
+        "rate",
+        "depth",
+        "assets",
+        "json",
+        "monitor",
+      ]
     ) {
       assertStringIncludes(stdout, `--${flag} `);
     }
@@ -142,6 +150,23 @@ describe("The crawler", () => {
     assertGreaterOrEqual(seconds, 1.2);
     assertMatch(stderr, /Crawl-delay/);
     assertEquals(code, 1);
+  });
+
+  it("--assets checks an image too", async () => {
+    await using site = serve({ "/": typed("text/html", "<img src=logo>") });
+    const { code, stdout } = await cli(site.url, "--assets", ...FAST);
+    assertEquals(code, 1);
+    assertStringIncludes(stdout, `404 Not Found  ${site.url}logo\n`);
+  });
+
+  it("exits 2 if a page cannot be read", async () => {
+    await using site = serve({
+      "/": links("/app"),
+      "/app": typed("text/html", "<script src=app.js></script>"),
+    });
+    const { code, stdout } = await cli(site.url, ...FAST);
+    assertEquals(code, 2);
+    assertStringIncludes(stdout, "Left 1 unchecked: Empty without JavaScript.");
   });
 
   it("--depth 0 requests the start URL alone", async () => {

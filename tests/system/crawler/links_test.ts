@@ -1,6 +1,7 @@
-import { assertEquals, assertLess, assertMatch } from "@std/assert";
+import { assertEquals, assertLess } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { deferred, never } from "../../support/helpers.ts";
+import { latin1 } from "./documents.ts";
 import {
   after,
   crawl,
@@ -12,15 +13,6 @@ import {
   status,
   typed,
 } from "./support.ts";
-
-/** Crawls a start page, and gives the other paths that were requested. */
-async function followed(body, type = "text/html") {
-  await using site = serve({ "/": typed(type, body), "*": links() });
-  await crawl(site, { maxGo: 1 });
-  return site.paths.slice(1);
-}
-
-const latin1 = (text) => Uint8Array.from(text, (c) => c.charCodeAt(0));
 
 describe("Crawl", () => {
   it("requests each URL once, however it is linked", async () => {
@@ -224,80 +216,6 @@ describe("Crawl and redirects:", () => {
   });
 });
 
-describe("Crawl and HTML:", () => {
-  const CAFE = ["/caf%C3%A9"];
-  const CASES = {
-    "follows <a href> however it is written": [
-      ["/a", "/b", "/c", "/d"],
-      `<A HREF=/a><a title="x > y"\nhref='/b'><a href=" /c\n"><a name=x><p><a href="/d"/>`,
-    ],
-    "follows nothing else": [
-      [],
-      `<!-- <a href=/a> --><script>"<a href=/b>"</script><img src=/c>
-      <textarea><a href=/d></textarea><link href=/e><title><a href=/f></title>`,
-    ],
-    "decodes entities": [
-      ["/?a=1&b=2", "/caf%C3%A9", "/x/y", "/?a&copy=1"],
-      `<a href="?a=1&amp;b=2"><a href="caf&eacute;"><a href="x&#x2F;y"><a href="?a&copy=1">`,
-    ],
-    "applies the first <base> to every link": [
-      ["/one/a", "/one/b"],
-      `<a href=a><base target=_top><base href="one/"><base href=/two/><a href=b>`,
-    ],
-    "ignores a <base> that can be none": [
-      ["/a"],
-      `<base href="javascript:;"><a href=a>`,
-    ],
-    "reads on after inline SVG": [
-      ["/a", "/b"],
-      `<svg><title/><style/><a href=/a></a></svg><script>"<a href=/x>"</script><a href=/b>`,
-    ],
-    "reads XHTML": [
-      ["/a"],
-      `<script src="x"/><a href="/a"/>`,
-      "application/xhtml+xml",
-    ],
-    "reads a body that has no type": [["/a"], latin1("<a href=/a>"), ""],
-    "takes the charset from the header before a <meta>": [
-      CAFE,
-      latin1("<meta charset=koi8-r><a href=caf\xe9>"),
-      'Text/HTML; Charset="ISO-8859-1"',
-    ],
-    "takes the charset from <meta charset>": [
-      ["/%D0%B4"],
-      latin1("<meta charset=windows-1251><a href=\xe4>"),
-    ],
-    "takes the charset from <meta http-equiv>": [
-      ["/%E3%81%82"],
-      latin1(
-        `<meta http-equiv=Content-Type content="text/html; charset=Shift_JIS"><a href=\x82\xa0>`,
-      ),
-    ],
-    "takes a byte-order mark before the header": [
-      CAFE,
-      Uint16Array.from("\ufeff<a href=café>", (c) => c.charCodeAt(0)),
-      "text/html; charset=utf-8",
-    ],
-    "falls back on UTF-8": [
-      CAFE,
-      "<a href=café>",
-      "text/html; charset=nonsense",
-    ],
-    "falls back on Windows-1252 for what is not UTF-8": [
-      CAFE,
-      latin1("<a href=caf\xe9>"),
-    ],
-    "copes with half a million unclosed tags": [
-      ["/a"],
-      "<b>".repeat(500_000) + "<a href=/a>",
-    ],
-    "looks for no links in what is not HTML": [[], "<a href=/a>", "text/plain"],
-  };
-  for (const [name, [paths, body, type]] of Object.entries(CASES)) {
-    it(name, async () => assertEquals(await followed(body, type), paths));
-  }
-});
-
 describe("Crawl and large bodies:", () => {
   /** A route whose body never ends. It counts what was taken of it. */
   function endless(type, head, chunk) {
@@ -317,16 +235,12 @@ describe("Crawl and large bodies:", () => {
   }
   const FILLER = latin1("<p>text</p>".repeat(6000));
 
-  it("finds a link at the end of 10 MB", async () => {
-    assertEquals(await followed(`${"x".repeat(1e7)}<a href=/a>`), ["/a"]);
-  });
-
   it("reads the beginning of an endless page, and says so", async () => {
     const route = endless("text/html", "<a href=/a>", FILLER);
     await using site = serve({ "/": route, "/a": links() });
-    const { broken, notes } = await crawl(site, { timeout: 60_000 });
+    const { broken, unchecked } = await crawl(site, { timeout: 60_000 });
     assertEquals([site.paths, broken], [["/", "/a"], []]);
-    assertMatch(notes[0], /is huge/);
+    assertEquals(unchecked, { "Larger than 16 MiB": 1 });
     assertLess(route.sent, 64e6);
   });
 

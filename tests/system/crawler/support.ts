@@ -42,9 +42,7 @@ export const after = (promise, route) => async (request) => {
  * It records each request, and the most that it had at once.
  */
 export function serve(routes = {}) {
-  const arrivals = new Map();
-  const arrival = (path) =>
-    arrivals.get(path) ?? arrivals.set(path, deferred()).get(path);
+  let arrival = deferred();
   const ended = deferred();
   let open = 0;
   const options = { hostname: "127.0.0.1", port: 0, onListen() {} };
@@ -56,7 +54,8 @@ export function serve(routes = {}) {
       headers: new Map(request.headers),
     });
     site.peak = Math.max(site.peak, ++open);
-    arrival(path).resolve();
+    arrival.resolve();
+    arrival = deferred();
     const route = routes[path] ?? (path !== "/robots.txt" && routes["*"]);
     const answer = (route || status(404))(request);
     const response = await Promise.race([answer, ended.promise]);
@@ -77,7 +76,11 @@ export function serve(routes = {}) {
     },
     times: (path) =>
       site.log.filter((entry) => entry.path === path).map(({ time }) => time),
-    requested: (path) => deadline(arrival(path).promise, 60_000),
+    async until(condition) {
+      while (!condition()) await arrival.promise;
+    },
+    requested: (path) =>
+      deadline(site.until(() => site.times(path).length), 60_000),
     [Symbol.asyncDispose]() {
       ended.resolve();
       return server.shutdown();
