@@ -19,6 +19,8 @@ const DECLARATION = /^(?:<\?xml[^>]*?encoding\s*=\s*|@charset )["']([^"']*)/;
 export interface Decoded {
   text: string;
   encoding: string;
+  /** Nothing names the encoding, and a browser may guess another. */
+  isGuess?: boolean;
 }
 
 /** Decodes by the byte-order mark, else the header, else the document itself. */
@@ -27,10 +29,11 @@ export function decode(
   headerCharset: string | undefined,
   format: string | undefined,
 ): Decoded {
-  const encoding = getBOMEncoding(bytes) ??
+  const known = getBOMEncoding(bytes) ??
     normalizeEncoding(headerCharset ?? "") ?? declaredIn(bytes, format) ??
-    (format === "xml" || isUtf8(bytes) ? "utf-8" : "windows-1252");
-  return { text: legacyHookDecode(bytes, encoding), encoding };
+    (format === "xml" || isUtf8(bytes) ? "utf-8" : undefined);
+  const encoding = known ?? "windows-1252";
+  return { text: legacyHookDecode(bytes, encoding), encoding, isGuess: !known };
 }
 
 /** Reads the charset from the value of a Content-Type. */

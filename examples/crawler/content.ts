@@ -40,6 +40,8 @@ export interface Content {
   text?: string;
   /** It is a whole HTML page, which is of no use as an image or a script. */
   isPage?: boolean;
+  /** Its links that are not ASCII may have been misread. */
+  charsetIsGuess?: boolean | undefined;
   /** Why it may hold links that were not found. */
   unreadable?: string | undefined;
 }
@@ -81,7 +83,7 @@ async function readBody(
   const bytes = decompress(sent, coding);
   if (!bytes) return { unreadable: `Cannot decompress ${coding}` };
   const decoded = decode(bytes, charset, format);
-  const { text, encoding } = decoded;
+  const { text, encoding, isGuess: charsetIsGuess } = decoded;
   const isBinary = BINARY.test(text) || encoding === "replacement";
   const unreadable = sent.length > MAX_BYTES ? "Larger than 16 MiB" : undefined;
   if (format === "css") {
@@ -93,7 +95,8 @@ async function readBody(
   if (isOther) return { text };
 
   const html = readHtml(decoded, url, format === "xml");
-  const content = { ...html, text, isPage: WHOLE_PAGE.test(text), unreadable };
+  const isPage = WHOLE_PAGE.test(text);
+  const content = { ...html, text, isPage, charsetIsGuess, unreadable };
   if (html.links.length || headers.has("refresh")) return content;
   if (isBinary) content.unreadable ??= "Not readable as text";
   if (html.needsScript) content.unreadable ??= "Empty without JavaScript";

@@ -74,10 +74,7 @@ export class Crawl {
       timeout,
       retry: RETRY,
       signal,
-      onError: (error, task) => {
-        const refused = error instanceof HttpError && error.isRefusal;
-        this.#ended(refused ? "unchecked" : "broken", task);
-      },
+      onError: (error, { name }) => this.#failed(this.pages.get(name!)!, error),
     });
     this.dispatch.on("retrying", (task) => this.#ended("retrying", task));
     this.dispatch.on("cancelled", (task) => this.#ended("unchecked", task));
@@ -191,6 +188,7 @@ export class Crawl {
     }
     const assets = this.#options.assets && content.assets || [];
     page.title = title;
+    page.charsetIsGuess = content.charsetIsGuess ?? false;
     page.links = links.map((url) => this.#page(url, page));
     page.assets = assets.map((url) => this.#page(url, page, true));
     if (refresh) page.refresh = this.#page(refresh);
@@ -265,6 +263,14 @@ export class Crawl {
       this.#set(page, "outside");
     }
     return page;
+  }
+
+  #failed(page: Page, error: unknown): void {
+    if (error instanceof HttpError && error.isRefusal) {
+      this.#set(page, "unchecked", error.message);
+    } else if (page.referrer?.charsetIsGuess && /%[89A-F]/.test(page.url)) {
+      this.#set(page, "unchecked", `${page.referrer.url} names no charset`);
+    } else this.#set(page, "broken", explain(error));
   }
 
   #ended(state: PageState, { name, error }: TaskInfo): void {

@@ -30,6 +30,8 @@ export class Page {
   /** Why it is broken, unchecked or being retried. */
   reason = "";
   title = "";
+  /** Whether a browser may read its links in another charset. */
+  charsetIsGuess = false;
   links: Page[] = [];
   /** The images, scripts and styles that it loads, if those are checked. */
   assets: Page[] = [];

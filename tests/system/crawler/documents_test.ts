@@ -87,6 +87,15 @@ describe("Crawl and documents:", () => {
     });
   }
 
+  it("calls no link broken that a browser may read in another charset", async () => {
+    await using site = serve({
+      "/": document(latin1("<a href=\x82\xa0><a href=dead>")),
+    });
+    const report = await crawl(site);
+    assertEquals(report.unchecked, { [`${site.url} names no charset`]: 1 });
+    assertEquals(reasons(report, site), { "/dead": "404 Not Found" });
+  });
+
   it("cannot start from a page that only forwards to another origin", async () => {
     await using other = serve();
     await using site = serve({
