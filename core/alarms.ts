@@ -19,18 +19,18 @@ export interface Alarm extends HeapNode {
  */
 export class Alarms {
   readonly #heap = new Heap<Alarm>();
-  readonly #afterRing: () => void;
-  /** The times that {@linkcode Alarms.ringAt} was asked for. */
-  readonly #reminders = new Set<number>();
+  readonly #afterDue: () => void;
+  /** The times that {@linkcode Alarms.wakeAt} was asked for. */
+  readonly #wakeTimes = new Set<number>();
   #count = 0;
   #timer: Timer;
   #timerDue = Infinity;
-  #timerMaker: unknown;
+  #timerFunction: unknown;
   /** When the last timer that fired had been set. */
   #lastSetAt: number | undefined;
 
-  constructor(afterRing: () => void) {
-    this.#afterRing = afterRing;
+  constructor(afterDue: () => void) {
+    this.#afterDue = afterDue;
   }
 
   /** Does `action` after `delay`, which may be `Infinity`. */
@@ -39,11 +39,11 @@ export class Alarms {
     return this.#add(clock.now() + delay, action);
   }
 
-  /** Rings at `time`, with nothing to do but `afterRing`. */
-  ringAt(time: number): void {
-    if (time === Infinity || this.#reminders.has(time)) return;
-    this.#reminders.add(time);
-    this.#add(time, () => this.#reminders.delete(time));
+  /** Fires at `time`, with nothing to do but `afterDue`. */
+  wakeAt(time: number): void {
+    if (time === Infinity || this.#wakeTimes.has(time)) return;
+    this.#wakeTimes.add(time);
+    this.#add(time, () => this.#wakeTimes.delete(time));
   }
 
   cancel(alarm: Alarm | undefined): void {
@@ -62,7 +62,7 @@ export class Alarms {
     this.#timer = trySetTimeout(() => {
       clock.reached(due, this.#lastSetAt);
       this.#lastSetAt = now;
-      this.#ring();
+      this.#runDue();
     }, Math.max(0, Math.ceil(due - now)));
   }
 
@@ -74,7 +74,7 @@ export class Alarms {
   }
 
   /** Says whether the present timer keeps the process alive. */
-  keepAlive(keep: boolean): void {
+  keepProcessAlive(keep: boolean): void {
     // Hosts that have no process to keep alive have no such methods.
     Object(this.#timer)[keep ? "ref" : "unref"]?.();
   }
@@ -82,20 +82,20 @@ export class Alarms {
   /** Replaces a timer that may be dead, if an alarm is due within `soon`. */
   revive(soon: number): void {
     const due = Math.min(this.#heap.firstKey, this.#timerDue);
-    if (due < clock.now() + soon) this.#ring();
+    if (due < clock.now() + soon) this.#runDue();
   }
 
   #add(time: number, action: () => void): Alarm {
     const alarm = { action, id: this.#count++, index: -1 };
     this.#heap.set(alarm, time);
     // Fake timers take their timers with them when they are uninstalled.
-    if (this.#timerMaker !== setTimeout) this.disarm();
-    this.#timerMaker = setTimeout;
+    if (this.#timerFunction !== setTimeout) this.disarm();
+    this.#timerFunction = setTimeout;
     this.arm();
     return alarm;
   }
 
-  #ring(): void {
+  #runDue(): void {
     const heap = this.#heap;
     const now = clock.now();
     // Alarms that the actions add are left to the one `arm` below.
@@ -106,6 +106,6 @@ export class Alarms {
     }
     this.disarm();
     this.arm();
-    this.#afterRing();
+    this.#afterDue();
   }
 }

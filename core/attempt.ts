@@ -2,31 +2,24 @@ import { refuse } from "../internal/check.ts";
 import type { HeapNode } from "../internal/heap.ts";
 import { host } from "../internal/host.ts";
 import type { Alarm } from "./alarms.ts";
-import type { Entry } from "./entry.ts";
+import type { TaskEntry } from "./task_entry.ts";
+import type { Scheduler } from "./scheduler.ts";
 import type { Task } from "./types.ts";
-
-/** Who lends an attempt its slot. */
-export interface SlotOwner {
-  /** Takes the slot back, for as long as the attempt waits. */
-  suspend(attempt: Attempt): void;
-  /** Queues the task for a slot, and calls `attempt.resume()` when it has one. */
-  requeue(task: Entry): void;
-}
 
 /** One call of a task's function: its slot, its signal and its `waitFor`. */
 export class Attempt implements HeapNode {
-  declare readonly task: Entry;
+  declare readonly task: TaskEntry;
   declare readonly id: number;
   /** Its place among the attempts that are queued to resume. */
   index = -1;
   declare readonly number: number;
   /** Its function is about to be called, is running, or is no longer awaited. */
-  phase: "picked" | "called" | "gone" = "picked";
+  phase: "picked" | "called" | "finished" = "picked";
   holdsSlot = true;
   /** Its timeout, and after an abort its grace. */
   alarm: Alarm | undefined;
   aborted: { reason: unknown } | undefined;
-  readonly #owner: SlotOwner;
+  readonly #scheduler: Scheduler;
   #signal: AbortSignal | undefined;
   /** What an abort must reach: the signal, and each `waitFor`. */
   #onAbort: Set<() => void> | undefined;
@@ -35,11 +28,11 @@ export class Attempt implements HeapNode {
   /** Ends the `waitFor` that is queued for a slot. */
   #resume: (() => void) | undefined;
 
-  constructor(task: Entry, owner: SlotOwner) {
+  constructor(task: TaskEntry, scheduler: Scheduler) {
     this.task = task;
     this.id = task.id;
     this.number = (task.attempt?.number ?? 0) + 1;
-    this.#owner = owner;
+    this.#scheduler = scheduler;
   }
 
   get signal(): AbortSignal {
@@ -85,14 +78,14 @@ export class Attempt implements HeapNode {
         };
         if (--this.#pending || !this.#live) return resume();
         this.#resume = resume;
-        this.#owner.requeue(this.task);
+        this.#scheduler.requeue(this.task);
       };
       Promise.resolve(promise).then(settleWith(resolve), settleWith(reject));
     });
     this.#pending++;
     if (this.aborted) interrupt!();
     else onAbort.add(interrupt!);
-    if (this.#live) this.#owner.suspend(this);
+    if (this.#live) this.#scheduler.suspend(this);
     // An earlier call that was queued for a slot is no longer the last to finish.
     this.resume();
     return result;

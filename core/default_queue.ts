@@ -2,9 +2,9 @@ import { Heap } from "../internal/heap.ts";
 import type { IdTable } from "../internal/id_table.ts";
 import { LinkedList } from "../internal/linked_list.ts";
 import type { Queue } from "../queues/queue.ts";
-import type { Entry } from "./entry.ts";
+import type { TaskEntry } from "./task_entry.ts";
 
-function precedes(a: Entry, b: Entry): boolean {
+function precedes(a: TaskEntry, b: TaskEntry): boolean {
   return a.key < b.key || (a.key === b.key && a.id < b.id);
 }
 
@@ -16,25 +16,25 @@ function precedes(a: Entry, b: Entry): boolean {
  * do where no keys are set, pass through a list in O(1). Only the others need
  * the heap.
  */
-export class DefaultQueue implements Queue<Entry> {
+export class DefaultQueue implements Queue<TaskEntry> {
   length = 0;
-  readonly #tasks: IdTable<Entry>;
-  readonly #heap = new Heap<Entry>();
-  readonly #list = new LinkedList<Entry>();
+  readonly #tasks: IdTable<TaskEntry>;
+  readonly #heap = new Heap<TaskEntry>();
+  readonly #list = new LinkedList<TaskEntry>();
 
   /** `tasks` finds a task by its id. Only ids in the queue are asked about. */
-  constructor(tasks: IdTable<Entry>) {
+  constructor(tasks: IdTable<TaskEntry>) {
     this.#tasks = tasks;
   }
 
-  enqueue(task: Entry): void {
+  enqueue(task: TaskEntry): void {
     const { newest } = this.#list;
     this.length++;
     if (newest && precedes(task, newest)) this.#heap.set(task, task.key);
     else this.#list.push(task);
   }
 
-  dequeue(): Entry | undefined {
+  dequeue(): TaskEntry | undefined {
     const heaped = this.#heap.first;
     const listed = this.#list.oldest;
     const task = heaped && !(listed && precedes(listed, heaped))
@@ -55,7 +55,7 @@ export class DefaultQueue implements Queue<Entry> {
     return !!this.#take(this.#tasks.get(id)!);
   }
 
-  #take(task: Entry): Entry {
+  #take(task: TaskEntry): TaskEntry {
     this.length--;
     if (task.index >= 0) this.#heap.delete(task);
     else this.#list.remove(task);

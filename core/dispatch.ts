@@ -9,7 +9,7 @@ import {
 } from "../internal/check.ts";
 import { checkRate, type Rate } from "../internal/rate_window.ts";
 import { readRetry } from "../internal/retry.ts";
-import { Entry, type Plan } from "./entry.ts";
+import { TaskEntry, type TaskSettings } from "./task_entry.ts";
 import { ClosedError, QueueFullError } from "./errors.ts";
 import { Events } from "./events.ts";
 import { Scheduler } from "./scheduler.ts";
@@ -50,16 +50,16 @@ function abortError(): DOMException {
 export class Dispatch implements AsyncDisposable {
   readonly #scheduler: Scheduler;
   /** Callers of `submit` and `ready`. */
-  readonly #untilRoom: Waiters;
-  readonly #untilIdle: Waiters;
-  readonly #untilStopped: Waiters;
+  readonly #waitingForRoom: Waiters;
+  readonly #waitingForIdle: Waiters;
+  readonly #waitingForStop: Waiters;
   /** Callers of `close`, and before it the ends of `await using` blocks. */
-  readonly #untilDrained: Waiters;
+  readonly #waitingForClose: Waiters;
   readonly #capacity: number | undefined;
-  readonly #defaults: Plan;
+  readonly #defaults: TaskSettings;
   #closed = false;
   /** The timeout of a `close` has passed. */
-  #overdue = false;
+  #closeTimedOut = false;
   readonly #unlisten: (() => void) | undefined;
 
   /** Makes a dispatch, and no timer. A number is short for `{ maxGo }`. */
@@ -76,16 +76,18 @@ export class Dispatch implements AsyncDisposable {
       retry: readRetry(retry),
     };
     const scheduler = this.#scheduler = new Scheduler(options);
-    this.#untilRoom = new Waiters(() => this.#closed || !this.#full);
-    this.#untilIdle = new Waiters(() => scheduler.idle);
-    this.#untilStopped = new Waiters(() => this.started || this.running === 0);
-    this.#untilDrained = new Waiters(() =>
-      scheduler.idle || (this.#closed ? this.#overdue : this.#halted)
+    this.#waitingForRoom = new Waiters(() => this.#closed || !this.#full);
+    this.#waitingForIdle = new Waiters(() => scheduler.idle);
+    this.#waitingForStop = new Waiters(() =>
+      this.started || this.running === 0
+    );
+    this.#waitingForClose = new Waiters(() =>
+      scheduler.idle || (this.#closed ? this.#closeTimedOut : this.#halted)
     );
 
     this.#unlisten = onAbort(
       signal,
-      (reason) => this.#shut(() => this.#cancelAll(reason)),
+      (reason) => this.#refuseNewTasks(() => this.#cancelAll(reason)),
     );
   }
 
@@ -105,14 +107,14 @@ export class Dispatch implements AsyncDisposable {
 
   /** How often tasks may start. A new rate still counts the recent starts. */
   get rate(): Rate | undefined {
-    return this.#scheduler.window.rate;
+    return this.#scheduler.rateWindow.rate;
   }
 
   set rate(rate: Rate | undefined) {
     const old = this.rate;
     rate = optional(checkRate, "rate", rate);
     if (rate?.limit === old?.limit && rate?.interval === old?.interval) return;
-    this.#scheduler.window.rate = rate;
+    this.#scheduler.rateWindow.rate = rate;
     this.#changed();
   }
 
@@ -148,7 +150,7 @@ export class Dispatch implements AsyncDisposable {
    * @throws {ClosedError} If it is closed.
    */
   enqueue(fn: TaskFn<unknown>, options?: TaskOptions): number {
-    const task = this.#admit(fn, options);
+    const task = this.#makeTask(fn, options);
     this.#scheduler.prepare(task);
     return this.#scheduler.add(task);
   }
@@ -158,13 +160,13 @@ export class Dispatch implements AsyncDisposable {
    * `enqueue` would throw, the promise rejects and its `id` is 0.
    */
   run<T>(fn: TaskFn<T>, options?: TaskOptions): TaskPromise<T> {
-    let task: Entry;
+    let task: TaskEntry;
     try {
-      task = this.#admit(fn, options);
+      task = this.#makeTask(fn, options);
     } catch (error) {
       return Object.assign(Promise.reject(error), { id: 0 });
     }
-    const result = this.#scheduler.prepare(task, true) as
+    const result = this.#scheduler.prepareAwaited(task) as
       & Promise<T>
       & { id: number };
     result.id = this.#scheduler.add(task);
@@ -177,10 +179,13 @@ export class Dispatch implements AsyncDisposable {
    */
   async submit(fn: TaskFn<unknown>, options?: TaskOptions): Promise<number> {
     const scheduler = this.#scheduler;
-    const task = new Entry(fn, options, this.#defaults);
+    const task = new TaskEntry(fn, options, this.#defaults);
     scheduler.prepare(task);
     try {
-      return await this.#whenRoom(task.plan.signal, () => scheduler.add(task));
+      return await this.#whenRoom(
+        task.settings.signal,
+        () => scheduler.add(task),
+      );
     } catch (error) {
       task.hold?.release();
       throw error;
@@ -206,7 +211,7 @@ export class Dispatch implements AsyncDisposable {
     if (!task?.waiting) return false;
     // A custom queue may hold a task back because of its key.
     this.#scheduler.wake();
-    return this.#scheduler.line.setKey(task, key);
+    return this.#scheduler.queue.setKey(task, key);
   }
 
   /**
@@ -217,13 +222,17 @@ export class Dispatch implements AsyncDisposable {
     const task = this.#scheduler.tasks.get(id);
     if (!task) return false;
     if (reason === undefined) reason = abortError();
-    this.#scheduler.stop(task, "cancelled", reason);
+    this.#scheduler.endTask(task, "cancelled", reason);
     return true;
   }
 
   /** Cancels the waiting tasks, and tells how many there were. */
   clear(reason: unknown = abortError()): number {
-    return this.#scheduler.stopAll((task) => task.waiting, "cancelled", reason);
+    return this.#scheduler.endTasks(
+      (task) => task.waiting,
+      "cancelled",
+      reason,
+    );
   }
 
   /** Lets tasks take slots again. */
@@ -237,12 +246,12 @@ export class Dispatch implements AsyncDisposable {
    */
   stop(): Promise<void> {
     this.#setStarted(false);
-    return this.#wait(this.#untilStopped);
+    return this.#wait(this.#waitingForStop);
   }
 
   /** Resolves once no task is unfinished or holds a slot. */
   idle(): Promise<void> {
-    return this.#wait(this.#untilIdle);
+    return this.#wait(this.#waitingForIdle);
   }
 
   /**
@@ -253,16 +262,16 @@ export class Dispatch implements AsyncDisposable {
   close(options: { timeout?: number | undefined } = {}): Promise<void> {
     const { timeout = Infinity } = checkObject("options", options);
     this.#scheduler.alarms.set(checkTimeout("timeout", timeout), () => {
-      this.#overdue = true;
+      this.#closeTimedOut = true;
       this.#cancelAll(closedError());
     });
-    this.#shut();
-    return this.#wait(this.#untilDrained);
+    this.#refuseNewTasks();
+    return this.#wait(this.#waitingForClose);
   }
 
   /** Lets a running dispatch go idle, so tasks can still add tasks, and closes it. */
   async [Symbol.asyncDispose](): Promise<void> {
-    await this.#wait(this.#untilDrained);
+    await this.#wait(this.#waitingForClose);
     await this.close();
   }
 
@@ -304,8 +313,8 @@ export class Dispatch implements AsyncDisposable {
   }
 
   /** Makes the entry of a task that is to be accepted now, or throws why not. */
-  #admit(fn: TaskFn<unknown>, options: TaskOptions | undefined): Entry {
-    const task = new Entry(fn, options, this.#defaults);
+  #makeTask(fn: TaskFn<unknown>, options: TaskOptions | undefined): TaskEntry {
+    const task = new TaskEntry(fn, options, this.#defaults);
     if (this.closed) throw closedError();
     if (this.#capacity !== undefined && this.#full) {
       throw new QueueFullError(
@@ -320,13 +329,13 @@ export class Dispatch implements AsyncDisposable {
   }
 
   #whenRoom<T = void>(signal?: AbortSignal, action?: () => T): Promise<T> {
-    return this.#wait(this.#untilRoom, () => {
+    return this.#wait(this.#waitingForRoom, () => {
       if (this.#closed) throw closedError();
       return action?.() as T;
     }, signal);
   }
 
-  #shut(cancel?: () => void): void {
+  #refuseNewTasks(cancel?: () => void): void {
     const wasOpen = !this.#closed;
     this.#closed = true;
     cancel?.();
@@ -334,15 +343,15 @@ export class Dispatch implements AsyncDisposable {
   }
 
   #cancelAll(reason: unknown): void {
-    this.#scheduler.stopAll(() => true, "cancelled", reason);
+    this.#scheduler.endTasks(() => true, "cancelled", reason);
   }
 
   /** Acts on the present state. It is called after every change. */
-  #review(): void {
+  #settleWaiters(): void {
     if (this.#closed) {
-      const { line, alarms } = this.#scheduler;
-      if (this.#halted && this.length + line.length) {
-        this.#scheduler.stopAll(
+      const { queue, alarms } = this.#scheduler;
+      if (this.#halted && this.length + queue.length) {
+        this.#scheduler.endTasks(
           (task) => task.waiting || task.place === "queue",
           "cancelled",
           closedError(),
@@ -350,16 +359,16 @@ export class Dispatch implements AsyncDisposable {
       }
       if (this.#scheduler.idle) this.#unlisten?.();
       // Only grace is left, which is no reason for the process to stay alive.
-      if (this.#overdue) {
-        alarms.keepAlive(
-          this.#untilIdle.length + this.#untilStopped.length > 0,
+      if (this.#closeTimedOut) {
+        alarms.keepProcessAlive(
+          this.#waitingForIdle.length + this.#waitingForStop.length > 0,
         );
       }
     }
-    this.#untilRoom.admit();
-    this.#untilIdle.admit();
-    this.#untilStopped.admit();
-    this.#untilDrained.admit();
+    this.#waitingForRoom.admit();
+    this.#waitingForIdle.admit();
+    this.#waitingForStop.admit();
+    this.#waitingForClose.admit();
   }
 
   #setStarted(started: boolean): void {
@@ -369,7 +378,7 @@ export class Dispatch implements AsyncDisposable {
   }
 
   #changed(): void {
-    this.#review();
+    this.#settleWaiters();
     this.#scheduler.wake();
     this.#scheduler.events?.emit("changed");
   }
@@ -379,7 +388,7 @@ export class Dispatch implements AsyncDisposable {
     action?: () => T,
     signal?: AbortSignal,
   ): Promise<T> {
-    this.#scheduler.afterPick ??= () => this.#review();
+    this.#scheduler.afterPick ??= () => this.#settleWaiters();
     // A closed dispatch decides anew whether it needs its timer.
     if (this.#closed) this.#scheduler.wake();
     return among.wait(action, signal);

@@ -35,7 +35,7 @@ export class ClosedError extends Error {
 }
 
 /** Logs an error of the user's code that has nowhere else to go. */
-export function log(error: unknown): void {
+export function logError(error: unknown): void {
   // Not reportError: it ends the process on Deno and Bun.
   console.error(error);
 }

@@ -1,6 +1,6 @@
 import { checkFunction, refuse } from "../internal/check.ts";
-import type { Entry } from "./entry.ts";
-import { log } from "./errors.ts";
+import type { TaskEntry } from "./task_entry.ts";
+import { logError } from "./errors.ts";
 import type { TaskEventName, TaskInfo } from "./types.ts";
 
 /** The task events, and the one of the dispatch itself. */
@@ -14,9 +14,9 @@ export function callSafely<Args extends unknown[]>(
 ): void {
   try {
     const result = callback(...args);
-    if (result instanceof Promise) result.catch(log);
+    if (result instanceof Promise) result.catch(logError);
   } catch (error) {
-    log(error);
+    logError(error);
   }
 }
 
@@ -49,7 +49,7 @@ export class Events {
 
   emit(
     name: EventName,
-    task?: Entry,
+    task?: TaskEntry,
     field?: "result" | "error",
     value?: unknown,
   ): void {

@@ -16,46 +16,43 @@ import { retryDelay } from "../internal/retry.ts";
 import { HEARTBEAT } from "../internal/workers_host.ts";
 import type { Queue } from "../queues/queue.ts";
 import { Alarms } from "./alarms.ts";
-import { Attempt, type SlotOwner, TaskHandle } from "./attempt.ts";
+import { Attempt, TaskHandle } from "./attempt.ts";
 import { DefaultQueue } from "./default_queue.ts";
-import type { Entry } from "./entry.ts";
+import { RunResult, type TaskEntry } from "./task_entry.ts";
 import { callSafely, type Events } from "./events.ts";
-import { type Ending, Ledger } from "./ledger.ts";
-import { Line } from "./line.ts";
-import { Result } from "./result.ts";
+import { type Ending, TaskStates } from "./task_states.ts";
+import { QueueAdapter } from "./queue_adapter.ts";
 import type { DispatchOptions, TaskInfo } from "./types.ts";
 
-type OnError = (error: unknown, task: TaskInfo) => void;
-
 // One executor for all gates. A closure for each costs Bun a fifth of a task.
-let opener: Entry["open"];
-function keepOpener(resolve: (task: Entry) => void): void {
-  opener = resolve;
+let capturedResolve: TaskEntry["openGate"];
+function captureResolve(resolve: (task: TaskEntry) => void): void {
+  capturedResolve = resolve;
 }
 
 /** Owns the slots, and moves each task from its acceptance to its one ending. */
-export class Scheduler extends Ledger implements SlotOwner {
+export class Scheduler extends TaskStates {
   maxGo: number;
   started: boolean;
   /** Made for the first listener. */
   events: Events | undefined;
-  readonly window: RateWindow = new RateWindow();
+  readonly rateWindow: RateWindow = new RateWindow();
   /** Called whenever the counts may have changed. Set once somebody cares. */
   afterPick: (() => void) | undefined;
-  readonly line: Line;
+  readonly queue: QueueAdapter;
   readonly alarms: Alarms = new Alarms(() => this.wake());
   readonly #pacer = new Pacer(() => this.wake());
   /** Makes up for timers that died with their Workers request. */
-  readonly #revive = (): void => {
+  readonly #reviveTimers = (): void => {
     this.alarms.revive(2 * HEARTBEAT);
     this.#pacer.revive();
   };
   readonly #grace: number;
-  readonly #onError: OnError;
+  readonly #onError: (error: unknown, task: TaskInfo) => void;
   /** Tasks that were picked, and whose functions are yet to be called. */
   #picked = 0;
   readonly #maxPicked: number;
-  #awake = false;
+  #pickRequested = false;
 
   constructor(options: DispatchOptions) {
     super();
@@ -69,19 +66,19 @@ export class Scheduler extends Ledger implements SlotOwner {
     } = options;
     this.maxGo = checkCount("maxGo", maxGo);
     this.started = checkBoolean("autoStart", autoStart);
-    this.window.rate = optional(checkRate, "rate", rate);
+    this.rateWindow.rate = optional(checkRate, "rate", rate);
     this.#grace = checkTimeout("grace", grace);
     this.#onError = checkFunction("onError", onError);
-    this.line = new Line(queue, (error, task) => {
-      if (task) this.stop(task, "failed", error);
-      else this.stopAll((task) => task.place === "queue", "failed", error);
+    this.queue = new QueueAdapter(queue, (error, task) => {
+      if (task) this.endTask(task, "failed", error);
+      else this.endTasks((task) => task.place === "queue", "failed", error);
     });
     // Picking far ahead would blind the pacer, and a queue that keeps time must
     // see each task start as it gives it out. But a picked task that never
     // answers must not hold up the others.
     this.#maxPicked = (queue.connect ? 1 : 16) + host.maxLostCallbacks;
     queue.connect?.((delay = 0) => {
-      if (delay > 0) this.alarms.ringAt(clock.now() + delay);
+      if (delay > 0) this.alarms.wakeAt(clock.now() + delay);
       else this.wake();
       if (this.idle) this.alarms.disarm();
     });
@@ -91,47 +88,55 @@ export class Scheduler extends Ledger implements SlotOwner {
 
   /**
    * Makes the gate of a task: a promise whose callback, attached here, will run
-   * in the async context of the caller, whoever opens it. For an `awaited` task
-   * it returns the promise of the result.
+   * in the async context of the caller, whoever opens it.
    */
-  prepare(task: Entry, awaited?: boolean): Promise<unknown> {
-    if (awaited) task.result = undefined;
-    task.hold ??= host.hold(this.#drop, task);
-    const gate = new Promise(keepOpener);
-    task.open = opener;
-    opener = undefined;
-    return gate.then(awaited ? this.#runForResult : this.#run);
+  prepare(task: TaskEntry, run = this.#run): Promise<unknown> {
+    this.#holdRequest(task);
+    const gate = new Promise(captureResolve);
+    task.openGate = capturedResolve;
+    capturedResolve = undefined;
+    return gate.then(run);
+  }
+
+  /** Like `prepare`, and returns the promise of the task's result. */
+  prepareAwaited(task: TaskEntry): Promise<unknown> {
+    return task.promise = this.prepare(task, this.#runForResult);
+  }
+
+  #holdRequest(task: TaskEntry): void {
+    const hold = task.hold ?? host.hold(this.#onRequestEnded, task);
+    if (hold) task.hold = hold;
   }
 
   /** Accepts a prepared task. */
-  add(task: Entry): number {
-    const { plan } = task;
+  add(task: TaskEntry): number {
+    const { settings } = task;
     this.register(task);
-    host.addTimerReviver(this.#revive);
-    this.#queueAfter(task, plan.delay);
+    host.addTimerReviver(this.#reviveTimers);
+    this.#enqueueAfter(task, settings.delay);
     this.events?.emit("enqueued", task);
-    if (plan.signal && !task.ended) {
-      plan.unlisten = onAbort(
-        plan.signal,
-        (reason) => this.stop(task, "cancelled", reason),
+    if (settings.signal && !task.ended) {
+      settings.unlisten = onAbort(
+        settings.signal,
+        (reason) => this.endTask(task, "cancelled", reason),
       );
     }
     return task.id;
   }
 
-  #queueAfter(task: Entry, delay: number | undefined): void {
-    if (!delay) return this.#queue(task);
+  #enqueueAfter(task: TaskEntry, delay: number | undefined): void {
+    if (!delay) return this.#enqueue(task);
     this.move(task, "delayed");
     task.alarm = this.alarms.set(delay, () => {
       task.alarm = undefined;
-      this.#queue(task);
+      this.#enqueue(task);
     });
   }
 
-  #queue(task: Entry): void {
-    if (task.attempt && task.attempt.phase !== "gone") return;
+  #enqueue(task: TaskEntry): void {
+    if (task.attempt && task.attempt.phase !== "finished") return;
     if (task.state !== "queued") this.move(task, "queued");
-    this.line.add(task);
+    this.queue.add(task);
     if (this.stats.running < this.maxGo) this.wake();
   }
 
@@ -139,26 +144,26 @@ export class Scheduler extends Ledger implements SlotOwner {
 
   /** Asks for a pick, after the code now running has added all its tasks. */
   wake(): void {
-    if (this.#awake) return;
-    this.#awake = true;
-    Promise.resolve().then(this.#pickAwake);
+    if (this.#pickRequested) return;
+    this.#pickRequested = true;
+    Promise.resolve().then(this.#pickOnRequest);
   }
 
-  readonly #pickAwake = (): void => {
-    this.#awake = false;
+  readonly #pickOnRequest = (): void => {
+    this.#pickRequested = false;
     this.#pick();
   };
 
   /** The loop: gives free slots to the tasks that the queue names. */
   #pick(): void {
-    const { line, alarms } = this;
+    const { queue, alarms } = this;
     while (
-      line.length && this.started && this.stats.running < this.maxGo &&
+      queue.length && this.started && this.stats.running < this.maxGo &&
       this.#picked < this.#maxPicked && this.#pacer.allows()
     ) {
-      const blockedUntil = this.window.blockedUntil(this.#picked);
-      if (blockedUntil) alarms.ringAt(blockedUntil);
-      const task = blockedUntil ? line.takeResuming() : line.take();
+      const blockedUntil = this.rateWindow.blockedUntil(this.#picked);
+      if (blockedUntil) alarms.wakeAt(blockedUntil);
+      const task = blockedUntil ? queue.takeResuming() : queue.take();
       if (!task) break;
       const { resuming } = task;
       this.stats.running++;
@@ -169,13 +174,13 @@ export class Scheduler extends Ledger implements SlotOwner {
       } else {
         this.#picked++;
         task.attempt = new Attempt(task, this);
-        task.open!(task);
+        task.openGate!(task);
       }
     }
-    line.tidy();
+    queue.drainWithdrawn();
     if (this.idle) {
       alarms.disarm();
-      host.removeTimerReviver(this.#revive);
+      host.removeTimerReviver(this.#reviveTimers);
     } else {
       alarms.arm();
     }
@@ -184,19 +189,19 @@ export class Scheduler extends Ledger implements SlotOwner {
 
   // Run
 
-  readonly #runForResult = (task: Entry): Result => {
+  readonly #runForResult = (task: TaskEntry): RunResult => {
     this.#run(task);
-    return task.result ??= new Result();
+    return task.result ??= new RunResult();
   };
 
   /** Calls the function of a task whose gate was opened. */
-  readonly #run = (task: Entry): void => {
-    const { attempt, fn, plan: { timeout, retry } } = task;
+  readonly #run = (task: TaskEntry): void => {
+    const { attempt, fn, settings: { timeout, retry } } = task;
     if (attempt?.phase !== "picked") return;
     // Only here is the caller's context at hand, for the gate of a retry.
     if (retry) this.prepare(task);
     // A task from the module scope of a Worker has had no request until now.
-    task.hold ??= host.hold(this.#drop, task);
+    this.#holdRequest(task);
     this.events?.emit("started", task);
     if (task.ended) return;
     this.#picked--;
@@ -204,7 +209,7 @@ export class Scheduler extends Ledger implements SlotOwner {
     if (timeout < Infinity) {
       attempt.alarm = this.alarms.set(timeout, () => this.#timeOut(attempt));
     }
-    this.window.record();
+    this.rateWindow.record();
     let outcome: Promise<unknown>;
     try {
       outcome = Promise.resolve(fn(new TaskHandle(attempt)));
@@ -218,15 +223,17 @@ export class Scheduler extends Ledger implements SlotOwner {
     if (this.#picked <= host.maxLostCallbacks) this.#pick();
   };
 
+  /** Takes the slot back, for as long as the attempt is in `waitFor`. */
   suspend(attempt: Attempt): void {
-    this.line.remove(attempt.task);
+    this.queue.remove(attempt.task);
     this.move(attempt.task, "suspended");
     this.#freeSlot(attempt);
     this.wake();
   }
 
-  requeue(task: Entry): void {
-    this.line.add(task);
+  /** Queues a suspended task for a slot. Its attempt resumes when it has one. */
+  requeue(task: TaskEntry): void {
+    this.queue.add(task);
     this.wake();
   }
 
@@ -234,20 +241,20 @@ export class Scheduler extends Ledger implements SlotOwner {
 
   #returned(attempt: Attempt, succeeded: boolean, value: unknown): void {
     const { task } = attempt;
-    this.#letGo(attempt);
+    this.#finishAttempt(attempt);
     if (!attempt.aborted) {
       if (succeeded) this.#end(task, "succeeded", value);
       else this.#retryOrFail(attempt, value);
       // A task that waited long is old to the garbage collector, and whatever it
       // points to survives a minor collection. Letting go saves a burst a fifth.
-      if (task.ended) task.attempt = task.result = undefined;
+      if (task.ended) task.attempt = task.promise = task.result = undefined;
     }
     this.#pick();
   }
 
   #timeOut(attempt: Attempt): void {
-    const { id, plan } = attempt.task;
-    const message = `Task ${id} timed out after ${plan.timeout} ms`;
+    const { id, settings } = attempt.task;
+    const message = `Task ${id} timed out after ${settings.timeout} ms`;
     const error = new DOMException(message, "TimeoutError");
     this.#abort(attempt, error);
     this.#retryOrFail(attempt, error);
@@ -258,29 +265,29 @@ export class Scheduler extends Ledger implements SlotOwner {
     if (task.ended) return;
     let delay: number | undefined;
     try {
-      delay = retryDelay(task.plan.retry, error, number);
+      delay = retryDelay(task.settings.retry, error, number);
     } catch (thrown) {
       error = thrown;
     }
     if (delay === undefined || task.ended) {
       return this.#end(task, "failed", error);
     }
-    this.line.remove(task);
+    this.queue.remove(task);
     this.move(task, "delayed");
     this.stats.retried++;
-    this.#queueAfter(task, delay);
+    this.#enqueueAfter(task, delay);
     this.events?.emit("retrying", task, "error", error);
   }
 
   /** Ends a task from outside, unless it has ended. */
-  stop(task: Entry, ending: Ending, reason: unknown): void {
+  endTask(task: TaskEntry, ending: Ending, reason: unknown): void {
     this.#end(task, ending, reason);
     this.wake();
   }
 
   /** Ends the tasks that `test` selects, and tells how many there were. */
-  stopAll(
-    test: (task: Entry) => boolean,
+  endTasks(
+    test: (task: TaskEntry) => boolean,
     ending: Ending,
     reason: unknown,
   ): number {
@@ -288,29 +295,29 @@ export class Scheduler extends Ledger implements SlotOwner {
     for (const task of [...this.tasks].filter(test)) {
       // A listener may have ended it meanwhile.
       if (!task.ended) count++;
-      this.stop(task, ending, reason);
+      this.endTask(task, ending, reason);
     }
     return count;
   }
 
-  #end(task: Entry, ending: Ending, value: unknown): void {
+  #end(task: TaskEntry, ending: Ending, value: unknown): void {
     if (task.ended) return;
     const { attempt } = task;
-    this.line.remove(task);
+    this.queue.remove(task);
     this.alarms.cancel(task.alarm);
-    task.plan.unlisten?.();
+    task.settings.unlisten?.();
     this.move(task, ending);
-    if (!attempt || attempt.phase === "gone") task.hold?.release();
+    if (!attempt || attempt.phase === "finished") task.hold?.release();
     else {
       if (attempt.phase === "called") this.#abort(attempt, value);
       if (attempt.phase === "picked" || !attempt.holdsSlot) {
-        this.#letGo(attempt);
+        this.#finishAttempt(attempt);
       }
     }
-    if (task.result !== null) {
-      (task.result ??= new Result()).settle(ending === "succeeded", value);
+    if (task.promise) {
+      (task.result ??= new RunResult()).settle(ending === "succeeded", value);
       // The promise of a task that never ran still hangs on its gate.
-      if (!attempt) task.open!(task);
+      if (!attempt) task.openGate!(task);
     }
     this.events?.emit(
       ending,
@@ -318,10 +325,10 @@ export class Scheduler extends Ledger implements SlotOwner {
       ending === "succeeded" ? "result" : "error",
       value,
     );
-    if (ending === "failed" && task.result === null) this.#report(task, value);
+    if (ending === "failed" && !task.promise) this.#report(task, value);
   }
 
-  #report(task: Entry, error: unknown): void {
+  #report(task: TaskEntry, error: unknown): void {
     callSafely(this.#onError, error, task.info("error", error));
   }
 
@@ -335,30 +342,30 @@ export class Scheduler extends Ledger implements SlotOwner {
 
   #abandon(attempt: Attempt): void {
     this.stats.abandoned++;
-    this.#letGo(attempt);
+    this.#finishAttempt(attempt);
   }
 
   /** Gives up a task whose Workers request has ended: it will never return. */
-  readonly #drop = (task: Entry): void => {
+  readonly #onRequestEnded = (task: TaskEntry): void => {
     if (task.id === 0) return;
     if (!task.ended) {
       const reason = requestEnded();
-      this.stop(task, "cancelled", reason);
+      this.endTask(task, "cancelled", reason);
       this.#report(task, reason);
     }
     if (task.attempt?.phase === "called") this.#abandon(task.attempt);
   };
 
   /** Stops waiting for the function of an attempt, and frees what it held. */
-  #letGo(attempt: Attempt): void {
+  #finishAttempt(attempt: Attempt): void {
     const { task, phase } = attempt;
-    if (phase === "gone") return;
+    if (phase === "finished") return;
     if (phase === "picked") this.#picked--;
-    attempt.phase = "gone";
+    attempt.phase = "finished";
     this.alarms.cancel(attempt.alarm);
     this.#freeSlot(attempt);
     attempt.resume();
-    if (task.state === "delayed" && !task.alarm) this.#queue(task);
+    if (task.state === "delayed" && !task.alarm) this.#enqueue(task);
     else if (task.hold && task.ended) task.hold.release();
   }
 
@@ -366,6 +373,6 @@ export class Scheduler extends Ledger implements SlotOwner {
     if (!attempt.holdsSlot) return;
     attempt.holdsSlot = false;
     this.stats.running--;
-    this.line.release(attempt.task);
+    this.queue.release(attempt.task);
   }
 }

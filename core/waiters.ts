@@ -7,7 +7,7 @@ interface Waiter extends HeapNode {
 
 /** Callers that wait for a condition, first come first served. */
 export class Waiters {
-  readonly #line = new Heap<Waiter>();
+  readonly #waiters = new Heap<Waiter>();
   #count = 0;
   readonly #condition: () => boolean;
 
@@ -16,7 +16,7 @@ export class Waiters {
   }
 
   get length(): number {
-    return this.#line.nodes.length;
+    return this.#waiters.nodes.length;
   }
 
   /**
@@ -30,16 +30,16 @@ export class Waiters {
     return waitInRequest<T>((resolve) => {
       const proceed = () => resolve(act());
       const waiter = { id: this.#count++, index: -1, proceed };
-      this.#line.set(waiter, 0);
-      return () => this.#line.delete(waiter);
+      this.#waiters.set(waiter, 0);
+      return () => this.#waiters.delete(waiter);
     }, signal);
   }
 
   /** Lets callers go on for as long as the condition holds. */
   admit(): void {
     while (this.length && this.#condition()) {
-      const waiter = this.#line.first!;
-      this.#line.delete(waiter);
+      const waiter = this.#waiters.first!;
+      this.#waiters.delete(waiter);
       waiter.proceed();
     }
   }

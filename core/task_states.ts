@@ -17,15 +17,15 @@
 // keeps its slot while its task has moved on.
 
 import { IdTable } from "../internal/id_table.ts";
-import type { Entry } from "./entry.ts";
+import type { TaskEntry } from "./task_entry.ts";
 import type { Stats, TaskState } from "./types.ts";
 
 /** The final states. */
 export type Ending = "succeeded" | "failed" | "cancelled";
 
 /** The unfinished tasks of a dispatch, and its counts. */
-export class Ledger {
-  readonly tasks: IdTable<Entry> = new IdTable();
+export class TaskStates {
+  readonly tasks: IdTable<TaskEntry> = new IdTable();
   readonly stats: Stats = {
     length: 0,
     maxLength: 0,
@@ -45,25 +45,25 @@ export class Ledger {
   }
 
   /** Accepts a task, as queued, and gives it its id. */
-  protected register(task: Entry): void {
+  protected register(task: TaskEntry): void {
     task.id = ++this.stats.enqueued;
     this.tasks.add(task.id, task);
-    this.#lengthen();
+    this.#countWaiting();
   }
 
   /** Moves an unfinished task to another state. */
-  protected move(task: Entry, state: TaskState): void {
+  protected move(task: TaskEntry, state: TaskState): void {
     const { stats } = this;
     if (task.waiting) stats.length--;
     else if (task.resuming) stats.suspended--;
     task.state = state;
     if (state === "running") return;
-    if (task.waiting) return this.#lengthen();
+    if (task.waiting) return this.#countWaiting();
     stats[state as Ending | "suspended"]++;
     if (task.ended) this.tasks.delete(task.id);
   }
 
-  #lengthen(): void {
+  #countWaiting(): void {
     if (++this.stats.length > this.stats.maxLength) this.stats.maxLength++;
   }
 }

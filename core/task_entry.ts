@@ -14,7 +14,6 @@ import { readRetry } from "../internal/retry.ts";
 import type { Queued } from "../queues/queue.ts";
 import type { Alarm } from "./alarms.ts";
 import type { Attempt } from "./attempt.ts";
-import type { Result } from "./result.ts";
 import type {
   Retry,
   TaskFn,
@@ -24,7 +23,7 @@ import type {
 } from "./types.ts";
 
 /** The rarer options of a task. Those that set none share their dispatch's. */
-export interface Plan {
+export interface TaskSettings {
   readonly timeout: number;
   readonly retry: Retry | undefined;
   readonly name?: string | undefined;
@@ -40,41 +39,43 @@ export interface Plan {
  * A million of these may wait, at 8 bytes a field each. What only a running
  * task needs belongs in its {@linkcode Attempt}.
  */
-export class Entry implements Queued, HeapNode {
+export class TaskEntry implements Queued, HeapNode {
   /** 0 until the task is accepted. */
   id = 0;
   key = 0;
   readonly group: string | undefined;
-  /** Changed by the ledger alone. */
+  /** Changed by `TaskStates` alone. */
   state: TaskState = "queued";
   // `declare` spares each field a first write of `undefined`.
   declare readonly fn: TaskFn<unknown>;
-  declare readonly plan: Plan;
-  /** `"void"`: the queue holds it still, but it is not to come out. */
-  place: "none" | "queue" | "void" = "none";
+  declare readonly settings: TaskSettings;
+  /** `"withdrawn"`: the queue holds it still, but it is not to come out. */
+  place: "none" | "queue" | "withdrawn" = "none";
   /** Its place in the default queue: in the heap, or else in the list. */
   index = -1;
-  older: Entry | undefined;
-  newer: Entry | undefined;
+  older: TaskEntry | undefined;
+  newer: TaskEntry | undefined;
   /** Opens the gate, which calls the function in its caller's context. */
-  open: ((task: Entry) => void) | undefined;
+  openGate: ((task: TaskEntry) => void) | undefined;
   /** The latest attempt. */
   attempt: Attempt | undefined;
   /** Ends its delay. */
   alarm: Alarm | undefined;
-  /** Settles the promise of `run`. Made when needed; `null` if there is none. */
-  result: Result | null | undefined = null;
-  /** Keeps its Workers request waiting. */
-  hold: RequestHold | undefined;
+  /** What `run` returned, if `run` added it. */
+  promise: Promise<unknown> | undefined;
+  /** Settles that promise. It is made when the task starts or ends. */
+  result: RunResult | undefined;
+  /** Keeps its Workers request waiting. On other hosts it takes no room. */
+  declare hold?: RequestHold;
 
   /** Checks the arguments of `enqueue`, `run` and `submit`. */
   constructor(
     fn: TaskFn<unknown>,
     options: TaskOptions | undefined,
-    defaults: Plan,
+    defaults: TaskSettings,
   ) {
     this.fn = checkFunction("fn", fn);
-    this.plan = defaults;
+    this.settings = defaults;
     if (options === undefined) return;
     const { key = 0, group, name, delay, timeout, retry, signal } = checkObject(
       "options",
@@ -86,7 +87,7 @@ export class Entry implements Queued, HeapNode {
       name === undefined && delay === undefined && timeout === undefined &&
       retry === undefined && signal === undefined
     ) return;
-    this.plan = {
+    this.settings = {
       timeout: optional(checkTimeout, "timeout", timeout) ?? defaults.timeout,
       retry: readRetry(retry, defaults.retry),
       name: optional(checkString, "name", name),
@@ -110,7 +111,7 @@ export class Entry implements Queued, HeapNode {
 
   /** A snapshot for the user, with its result or its error if one is given. */
   info(field?: "result" | "error", value?: unknown): TaskInfo {
-    const { id, state, key, group, plan: { name } } = this;
+    const { id, state, key, group, settings: { name } } = this;
     const info: TaskInfo = {
       id,
       state,
@@ -121,5 +122,36 @@ export class Entry implements Queued, HeapNode {
     if (name !== undefined) info.name = name;
     if (field) info[field] = value;
     return info;
+  }
+}
+
+type Settle = (value: unknown) => void;
+
+/**
+ * Settles the promise that `run` returned.
+ *
+ * That promise is the one derived from the task's gate, which saves a waiting
+ * task a third promise and its two functions. The gate's callback returns this
+ * thenable, and so the engine hands it the means to settle the promise. They
+ * may arrive before or after the task ends.
+ */
+export class RunResult {
+  #resolve: Settle | undefined;
+  #reject: Settle | undefined;
+  #succeeded: boolean | undefined;
+  #value: unknown;
+
+  then(resolve: Settle, reject: Settle): void {
+    this.#resolve = resolve;
+    this.#reject = reject;
+    if (this.#succeeded !== undefined) {
+      this.settle(this.#succeeded, this.#value);
+    }
+  }
+
+  settle(succeeded: boolean, value: unknown): void {
+    this.#succeeded = succeeded;
+    this.#value = value;
+    (succeeded ? this.#resolve : this.#reject)?.(value);
   }
 }

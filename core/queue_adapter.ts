@@ -3,51 +3,51 @@ import { Heap } from "../internal/heap.ts";
 import { type QueueTraits, queueTraits } from "../internal/queue_traits.ts";
 import type { Queue } from "../queues/queue.ts";
 import type { Attempt } from "./attempt.ts";
-import { Entry } from "./entry.ts";
-import { log } from "./errors.ts";
+import { TaskEntry } from "./task_entry.ts";
+import { logError } from "./errors.ts";
 
 /** How often in a row `dequeue` may throw before its tasks are failed. */
-const TRIES = 3;
+const MAX_DEQUEUE_ERRORS = 3;
 
-const taken = new WeakSet<Queue>();
+const queuesInUse = new WeakSet<Queue>();
 
 /**
  * The dispatch's side of a queue, which may be the user's own. It makes up for
  * the members that the queue lacks, and contains whatever the queue throws.
  */
-export class Line {
+export class QueueAdapter {
   /** How many tasks in the queue are to come out. */
   length = 0;
   readonly #queue: Queue;
   readonly #traits: QueueTraits | undefined;
-  readonly #fail: (error: unknown, task?: Entry) => void;
+  readonly #fail: (error: unknown, task?: TaskEntry) => void;
   readonly #resuming = new Heap<Attempt>();
   /** How many withdrawn tasks the queue could not remove. */
-  #voids = 0;
+  #withdrawn = 0;
   /** The last that `dequeue` threw. It may have lost a task by doing so. */
-  #fault: { error: unknown } | undefined;
+  #lastError: { error: unknown } | undefined;
 
   /** `fail` is to fail one task, or else every task that is in the queue. */
-  constructor(queue: Queue, fail: (error: unknown, task?: Entry) => void) {
+  constructor(queue: Queue, fail: (error: unknown, task?: TaskEntry) => void) {
     checkFunction("queue.enqueue", checkObject("queue", queue).enqueue);
     checkFunction("queue.dequeue", queue.dequeue);
-    if (queue.length !== 0 || taken.has(queue)) {
+    if (queue.length !== 0 || queuesInUse.has(queue)) {
       refuse("queue", "new and empty", queue, RangeError);
     }
-    taken.add(queue);
+    queuesInUse.add(queue);
     this.#queue = queue;
     this.#traits = queueTraits.get(queue);
     this.#fail = fail;
   }
 
-  add(task: Entry): void {
+  add(task: TaskEntry): void {
     const { place } = task;
     task.place = "queue";
     this.length++;
     if (task.resuming) this.#resuming.set(task.attempt!, task.key);
     try {
       // A task that never left takes its old place: it must not be in twice.
-      if (place === "void") this.#voids--;
+      if (place === "withdrawn") this.#withdrawn--;
       else this.#queue.enqueue(task);
     } catch (error) {
       this.#leave(task, "none");
@@ -57,61 +57,61 @@ export class Line {
   }
 
   /** Withdraws a task, if it is in the queue. */
-  remove(task: Entry): void {
+  remove(task: TaskEntry): void {
     if (task.place !== "queue") return;
-    const removed = this.#ask((queue) => queue.remove?.(task.id));
-    if (!removed) this.#voids++;
-    this.#leave(task, removed ? "none" : "void");
+    const removed = this.#callSafely((queue) => queue.remove?.(task.id));
+    if (!removed) this.#withdrawn++;
+    this.#leave(task, removed ? "none" : "withdrawn");
   }
 
-  setKey(task: Entry, key: number): boolean {
+  setKey(task: TaskEntry, key: number): boolean {
     const done = task.place === "queue"
-      ? !!this.#ask((queue) => queue.setKey?.(task.id, key))
+      ? !!this.#callSafely((queue) => queue.setKey?.(task.id, key))
       : !this.#traits?.ignoresKeys;
     if (done) task.key = key;
     return done;
   }
 
   /** Tells the queue that a task which it gave out holds no slot. */
-  release(task: Entry): void {
-    if (this.#queue.release) this.#ask((queue) => queue.release!(task));
+  release(task: TaskEntry): void {
+    if (this.#queue.release) this.#callSafely((queue) => queue.release!(task));
   }
 
   /** Takes out the task that is next, if any may start. */
-  take(): Entry | undefined {
-    for (let faults = 0; faults < TRIES;) {
+  take(): TaskEntry | undefined {
+    for (let errors = 0; errors < MAX_DEQUEUE_ERRORS;) {
       try {
         const task = this.#queue.dequeue();
         if (!task) {
-          if (this.#fault && this.#queue.length === 0) break;
+          if (this.#lastError && this.#queue.length === 0) break;
           return undefined;
         }
-        if (!(task instanceof Entry) || task.place === "none") {
+        if (!(task instanceof TaskEntry) || task.place === "none") {
           refuse("queue.dequeue()", "a task of the queue", task);
         }
         if (task.place === "queue") return this.#leave(task, "none");
         task.place = "none";
-        this.#voids--;
+        this.#withdrawn--;
         this.release(task);
       } catch (error) {
-        if (faults++ === 0) log(error);
-        this.#fault = { error };
+        if (errors++ === 0) logError(error);
+        this.#lastError = { error };
       }
     }
-    const { error } = this.#fault!;
-    this.#fault = undefined;
+    const { error } = this.#lastError!;
+    this.#lastError = undefined;
     this.#fail(error);
     return undefined;
   }
 
   /** Takes out a resuming task: the only kind that may pass a spent rate. */
-  takeResuming(): Entry | undefined {
+  takeResuming(): TaskEntry | undefined {
     const { first, nodes } = this.#resuming;
     if (!first) return undefined;
     if (nodes.length === this.length) return this.take();
     if (this.#queue.release) {
       // The queue has limits of its own, so only it can say who may go.
-      const task = this.#traits?.dequeueResuming?.() as Entry | undefined;
+      const task = this.#traits?.dequeueResuming?.() as TaskEntry | undefined;
       return task && this.#leave(task, "none");
     }
     this.remove(first.task);
@@ -119,22 +119,22 @@ export class Line {
   }
 
   /** Once only withdrawn tasks are left, drains them, so that they are freed. */
-  tidy(): void {
-    if (this.#voids && !this.length) this.take();
+  drainWithdrawn(): void {
+    if (this.#withdrawn && !this.length) this.take();
   }
 
-  #leave(task: Entry, place: "none" | "void"): Entry {
+  #leave(task: TaskEntry, place: "none" | "withdrawn"): TaskEntry {
     task.place = place;
     this.length--;
     if (task.attempt) this.#resuming.delete(task.attempt);
     return task;
   }
 
-  #ask<T>(question: (queue: Queue) => T): T | void {
+  #callSafely<T>(question: (queue: Queue) => T): T | void {
     try {
       return question(this.#queue);
     } catch (error) {
-      log(error);
+      logError(error);
     }
   }
 }
