@@ -1,6 +1,7 @@
 import { Heap } from "../internal/heap.ts";
 import type { IdTable } from "../internal/id_table.ts";
 import { LinkedList } from "../internal/linked_list.ts";
+import { queueTraits } from "../internal/queue_traits.ts";
 import type { Queue } from "../queues/queue.ts";
 import type { TaskEntry } from "./task_entry.ts";
 
@@ -25,6 +26,7 @@ export class DefaultQueue implements Queue<TaskEntry> {
   /** `tasks` finds a task by its id. Only ids in the queue are asked about. */
   constructor(tasks: IdTable<TaskEntry>) {
     this.#tasks = tasks;
+    queueTraits.set(this, { ignoresCost: true });
   }
 
   enqueue(task: TaskEntry): void {

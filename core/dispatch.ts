@@ -7,6 +7,7 @@ import {
   checkTimeout,
   optional,
 } from "../internal/check.ts";
+import { warnUnknownOptions } from "../internal/options.ts";
 import { checkRate, type Rate } from "../internal/rate_window.ts";
 import { readRetry } from "../internal/retry.ts";
 import { TaskEntry, type TaskSettings } from "./task_entry.ts";
@@ -23,6 +24,10 @@ import type {
   TaskPromise,
 } from "./types.ts";
 import { Waiters } from "./waiters.ts";
+
+const OPTION_NAMES =
+  "maxGo queue autoStart capacity rate timeout retry grace signal onError"
+    .split(" ");
 
 function closedError(): ClosedError {
   return new ClosedError("The dispatch is closed");
@@ -69,6 +74,7 @@ export class Dispatch implements AsyncDisposable {
       "options",
       options,
     );
+    warnUnknownOptions("Dispatch", options, OPTION_NAMES);
     optional(checkSignal, "signal", signal);
     this.#capacity = optional(checkCount, "capacity", capacity);
     this.#defaults = {

@@ -19,13 +19,14 @@ export class QueueAdapter {
   /** How many tasks in the queue are to come out. */
   length = 0;
   readonly #queue: Queue;
-  readonly #traits: QueueTraits | undefined;
+  readonly traits: QueueTraits | undefined;
   readonly #fail: (error: unknown, task?: TaskEntry) => void;
   readonly #resuming = new Heap<Attempt>();
   /** How many withdrawn tasks the queue could not remove. */
   #withdrawn = 0;
   /** The last that `dequeue` threw. It may have lost a task by doing so. */
   #lastError: { error: unknown } | undefined;
+  #warnedOfCost = false;
 
   /** `fail` is to fail one task, or else every task that is in the queue. */
   constructor(queue: Queue, fail: (error: unknown, task?: TaskEntry) => void) {
@@ -36,8 +37,24 @@ export class QueueAdapter {
     }
     queuesInUse.add(queue);
     this.#queue = queue;
-    this.#traits = queueTraits.get(queue);
+    this.traits = queueTraits.get(queue);
     this.#fail = fail;
+    this.traits?.attach?.({ failQueued: fail });
+  }
+
+  /** Shows the queue a new task, and tells whether it may be added. */
+  accept(task: TaskEntry): boolean {
+    if (task.cost && !this.#warnedOfCost && this.traits?.ignoresCost) {
+      this.#warnedOfCost = true;
+      console.warn('"cost" is ignored: the queue has no budgets');
+    }
+    try {
+      this.traits?.accept?.(task);
+      return true;
+    } catch (error) {
+      this.#failSoon(error, task);
+      return false;
+    }
   }
 
   add(task: TaskEntry): void {
@@ -51,8 +68,7 @@ export class QueueAdapter {
       else this.#queue.enqueue(task);
     } catch (error) {
       this.#leave(task, "none");
-      // Later, so that the caller has the task's id before it hears of its end.
-      Promise.resolve().then(() => this.#fail(error, task));
+      this.#failSoon(error, task);
     }
   }
 
@@ -67,7 +83,7 @@ export class QueueAdapter {
   setKey(task: TaskEntry, key: number): boolean {
     const done = task.place === "queue"
       ? !!this.#callSafely((queue) => queue.setKey?.(task.id, key))
-      : !this.#traits?.ignoresKeys;
+      : !this.traits?.ignoresKeys;
     if (done) task.key = key;
     return done;
   }
@@ -111,7 +127,7 @@ export class QueueAdapter {
     if (nodes.length === this.length) return this.take();
     if (this.#queue.release) {
       // The queue has limits of its own, so only it can say who may go.
-      const task = this.#traits?.dequeueResuming?.() as TaskEntry | undefined;
+      const task = this.traits?.dequeueResuming?.() as TaskEntry | undefined;
       return task && this.#leave(task, "none");
     }
     this.remove(first.task);
@@ -121,6 +137,11 @@ export class QueueAdapter {
   /** Once only withdrawn tasks are left, drains them, so that they are freed. */
   drainWithdrawn(): void {
     if (this.#withdrawn && !this.length) this.take();
+  }
+
+  /** Not at once, so that the caller has the task's id before it hears of its end. */
+  #failSoon(error: unknown, task: TaskEntry): void {
+    Promise.resolve().then(() => this.#fail(error, task));
   }
 
   #leave(task: TaskEntry, place: "none" | "withdrawn"): TaskEntry {

@@ -113,7 +113,7 @@ export class Scheduler extends TaskStates {
     const { settings } = task;
     this.register(task);
     host.addTimerReviver(this.#reviveTimers);
-    this.#enqueueAfter(task, settings.delay);
+    if (this.queue.accept(task)) this.#enqueueAfter(task, settings.delay);
     this.events?.emit("enqueued", task);
     if (settings.signal && !task.ended) {
       settings.unlisten = onAbort(
@@ -178,6 +178,7 @@ export class Scheduler extends TaskStates {
       }
     }
     queue.drainWithdrawn();
+    if (queue.traits?.afterPick) this.#reportRoom();
     if (this.idle) {
       alarms.disarm();
       host.removeTimerReviver(this.#reviveTimers);
@@ -185,6 +186,19 @@ export class Scheduler extends TaskStates {
       alarms.arm();
     }
     this.afterPick?.();
+  }
+
+  /** Tells the queue how many more tasks could start. */
+  #reportRoom(): void {
+    const { queue, rateWindow } = this;
+    const slots = this.started
+      ? Math.max(this.maxGo - this.stats.running, 0)
+      : 0;
+    const starts = Math.min(slots, rateWindow.room(this.#picked));
+    if (queue.length && starts < slots && starts < rateWindow.rate!.limit) {
+      this.alarms.wakeAt(rateWindow.blockedUntil(this.#picked + starts));
+    }
+    queue.traits!.afterPick!(slots, starts);
   }
 
   // Run
@@ -307,6 +321,7 @@ export class Scheduler extends TaskStates {
     this.alarms.cancel(task.alarm);
     task.settings.unlisten?.();
     this.move(task, ending);
+    this.queue.traits?.end?.(task);
     if (!attempt || attempt.phase === "finished") task.hold?.release();
     else {
       if (attempt.phase === "called") this.#abort(attempt, value);

@@ -1,4 +1,5 @@
 import {
+  checkCost,
   checkDelay,
   checkFunction,
   checkKey,
@@ -27,6 +28,7 @@ export interface TaskSettings {
   readonly timeout: number;
   readonly retry: Retry | undefined;
   readonly name?: string | undefined;
+  readonly cost?: Queued["cost"];
   readonly delay?: number | undefined;
   readonly signal?: AbortSignal | undefined;
   /** Stops listening to `signal`. */
@@ -77,23 +79,30 @@ export class TaskEntry implements Queued, HeapNode {
     this.fn = checkFunction("fn", fn);
     this.settings = defaults;
     if (options === undefined) return;
-    const { key = 0, group, name, delay, timeout, retry, signal } = checkObject(
-      "options",
-      options,
-    );
+    const { key = 0, group, cost, name, delay, timeout, retry, signal } =
+      checkObject(
+        "options",
+        options,
+      );
     this.key = checkKey("key", key);
     this.group = optional(checkString, "group", group);
     if (
-      name === undefined && delay === undefined && timeout === undefined &&
+      cost === undefined && name === undefined && delay === undefined &&
+      timeout === undefined &&
       retry === undefined && signal === undefined
     ) return;
     this.settings = {
       timeout: optional(checkTimeout, "timeout", timeout) ?? defaults.timeout,
       retry: readRetry(retry, defaults.retry),
+      cost: optional(checkCost, "cost", cost),
       name: optional(checkString, "name", name),
       delay: optional(checkDelay, "delay", delay),
       signal: optional(checkSignal, "signal", signal),
     };
+  }
+
+  get cost(): Queued["cost"] {
+    return this.settings.cost;
   }
 
   get resuming(): boolean {

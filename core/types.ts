@@ -34,6 +34,11 @@ export interface TaskOptions {
   key?: number | undefined;
   /** Its group in a `GroupQueue`. Elsewhere it is a label. */
   group?: string | undefined;
+  /**
+   * How much it uses of each budget of a `GroupQueue`, by the budget's name.
+   * Each amount is a finite number, 0 or more. Default: 1 of each budget.
+   */
+  cost?: Record<string, number> | undefined;
   /** A label for events and the monitor. */
   name?: string | undefined;
   /** How long it waits before it joins the queue. */

@@ -82,6 +82,29 @@ export function checkObject<T>(name: string, value: T): T {
     : refuse(name, "an object", value);
 }
 
+/** Accepts an object that is no array or `Map`, whose entries would be missed. */
+export function checkRecord<T extends object>(name: string, value: T): T {
+  return Symbol.iterator in checkObject(name, value)
+    ? refuse(name, "a plain object", value)
+    : value;
+}
+
+/** Accepts an amount for each budget, and returns a copy. */
+export function checkCost(
+  name: string,
+  cost: Readonly<Record<string, number>>,
+): Record<string, number> {
+  const copy = { ...checkRecord(name, cost) };
+  for (const budget in copy) {
+    const amount = copy[budget]!;
+    // Only a bad amount pays for building its name.
+    if (!(Number.isFinite(amount) && amount >= 0)) {
+      checkDelay(`${name}.${budget}`, amount);
+    }
+  }
+  return copy;
+}
+
 /** Accepts an `AbortSignal` of any realm. */
 export function checkSignal(name: string, value: AbortSignal): AbortSignal {
   return typeof value?.addEventListener === "function" && "aborted" in value

@@ -63,6 +63,13 @@ export class RateWindow {
     return (this.#starts[blocker] ?? now) + this.#interval;
   }
 
+  /** How many more starts fit now, beside the `promised` ones. */
+  room(promised: number): number {
+    if (!this.#rate) return Infinity;
+    if (this.blockedUntil(promised)) return 0;
+    return this.#rate.limit - promised - this.#starts.length + this.#oldest;
+  }
+
   #forget(now: number): void {
     const starts = this.#starts;
     while (starts[this.#oldest]! + this.#interval <= now) this.#oldest++;

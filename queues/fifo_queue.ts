@@ -20,7 +20,7 @@ export class FifoQueue<T extends Queued = Queued> implements Queue<T> {
 
   /** Makes an empty queue. */
   constructor() {
-    queueTraits.set(this, { ignoresKeys: true });
+    queueTraits.set(this, { ignoresKeys: true, ignoresCost: true });
   }
 
   /** How many tasks it holds. */

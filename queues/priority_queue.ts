@@ -1,6 +1,7 @@
 import { checkKey } from "../internal/check.ts";
 import { Heap, type HeapNode } from "../internal/heap.ts";
 import { IdTable } from "../internal/id_table.ts";
+import { queueTraits } from "../internal/queue_traits.ts";
 import { checkTask } from "./check_task.ts";
 import type { Queue, Queued } from "./queue.ts";
 
@@ -26,6 +27,11 @@ interface Node<T> extends HeapNode {
 export class PriorityQueue<T extends Queued = Queued> implements Queue<T> {
   readonly #heap = new Heap<Node<T>>();
   readonly #nodes = new IdTable<Node<T>>();
+
+  /** Makes an empty queue. */
+  constructor() {
+    queueTraits.set(this, { ignoresCost: true });
+  }
 
   /** How many tasks it holds. */
   get length(): number {

@@ -41,6 +41,12 @@ const OF_TASK = [
   [{ key: "1" }, TypeError, "key", '"1"'],
   [{ group: 5 }, TypeError, "group", "5"],
   [{ name: Symbol("n") }, TypeError, "name", "Symbol(n)"],
+  [{ cost: 5 }, TypeError, "cost", "5"],
+  [{ cost: [5] }, TypeError, "cost", "Array"],
+  [{ cost: new Map() }, TypeError, "cost", "Map"],
+  [{ cost: { tokens: -1 } }, RangeError, "cost.tokens", "-1"],
+  [{ cost: { tokens: Infinity } }, RangeError, "cost.tokens", "Infinity"],
+  [{ cost: { a: 1, b: "2" } }, TypeError, "cost.b", '"2"'],
   [{ delay: -1 }, RangeError, "delay", "-1"],
   [{ delay: Infinity }, RangeError, "delay", "Infinity"],
 ];
