@@ -1,5 +1,5 @@
 import { refuse } from "../internal/check.ts";
-import { accessor } from "./schema.ts";
+import { pathSegment } from "./schema.ts";
 
 /** The most that the arguments of a job may weigh, as JSON in UTF-8. */
 export const MAX_BYTES = 1024 * 1024;
@@ -8,7 +8,7 @@ export const MAX_BYTES = 1024 * 1024;
 const MAX_DEPTH = 64;
 
 /** Whether a text takes more than `bytes` in UTF-8. */
-export function outweighs(text: string, bytes: number): boolean {
+export function exceedsBytes(text: string, bytes: number): boolean {
   return text.length * 3 > bytes &&
     (text.length > bytes || new TextEncoder().encode(text).length > bytes);
 }
@@ -18,7 +18,7 @@ export function encodeArguments(args: unknown[]): string {
   if (!Array.isArray(args)) refuse("args", "an array", args);
   const parents: object[] = [];
   const keys: PropertyKey[] = [];
-  const path = () => `args${keys.map(accessor).join("")}`;
+  const path = () => `args${keys.map(pathSegment).join("")}`;
   // Values may be shared, so a small structure can have a vast JSON. This
   // lower bound of its size ends the walk before that is built.
   let least = 0;
@@ -48,7 +48,7 @@ export function encodeArguments(args: unknown[]): string {
 
   visit(args);
   const json = JSON.stringify(args);
-  if (outweighs(json, MAX_BYTES)) throw tooLarge();
+  if (exceedsBytes(json, MAX_BYTES)) throw tooLarge();
   return json;
 }
 

@@ -10,7 +10,7 @@ import {
 } from "../mod.ts";
 import type { Delivery, Outcome } from "./broker.ts";
 import type { Definition } from "./definition.ts";
-import type { Naps } from "./naps.ts";
+import type { Sleeper } from "./sleeper.ts";
 import { schemaError } from "./schema.ts";
 import type { JobContext } from "./types.ts";
 
@@ -18,22 +18,22 @@ import type { JobContext } from "./types.ts";
 export const GRACE = 10_000;
 
 /** What the attempts of one queue have in common. */
-export interface Station {
+export interface QueueContext {
   readonly queue: string;
   readonly dispatch: Dispatch;
   readonly definitions: ReadonlyMap<string, Definition>;
   /** The broker's retry rules. */
-  readonly convention: Retry | undefined;
+  readonly brokerRetry: Retry | undefined;
   /** Ending them stops the wait for aborted jobs. */
-  readonly naps: Naps;
+  readonly sleeper: Sleeper;
 }
 
-type Lent = Omit<Delivery, "end">;
+type DeliveredJob = Omit<Delivery, "end">;
 
 /** Runs a job once, decides what becomes of it, and tells its callbacks. */
 export class Attempt {
-  readonly #job: Lent;
-  readonly #station: Station;
+  readonly #job: DeliveredJob;
+  readonly #context: QueueContext;
   readonly #definition: Definition | undefined;
   #args: unknown[];
   #result: unknown;
@@ -42,16 +42,16 @@ export class Attempt {
   /** Why it failed, unless that was a timeout or a cancel. */
   #fault: "unknown name" | "arguments" | "threw" | undefined;
 
-  constructor(job: Lent, station: Station) {
+  constructor(job: DeliveredJob, context: QueueContext) {
     this.#job = job;
-    this.#station = station;
-    this.#definition = station.definitions.get(job.name);
+    this.#context = context;
+    this.#definition = context.definitions.get(job.name);
     this.#args = job.args;
   }
 
   /** Adds the task at once, and never rejects. */
   async run(): Promise<Outcome> {
-    const { dispatch, naps } = this.#station;
+    const { dispatch, sleeper } = this.#context;
     try {
       this.#result = await dispatch.run(
         (task) => this.#call = this.#perform(task),
@@ -60,13 +60,13 @@ export class Attempt {
       return { type: "succeeded" };
     } catch (error) {
       // The next attempt must not overlap an aborted one that still runs.
-      if (this.#call && !this.#fault) await naps.take(GRACE, this.#call);
-      return this.#judge(error);
+      if (this.#call && !this.#fault) await sleeper.sleep(GRACE, this.#call);
+      return this.#outcomeOf(error);
     }
   }
 
   /** Calls the callback that an outcome asks for, and never rejects. */
-  async announce(outcome: Outcome): Promise<void> {
+  async runCallback(outcome: Outcome): Promise<void> {
     const { onSuccess, onFailure } = this.#definition ?? {};
     try {
       if (outcome.type === "succeeded") {
@@ -105,7 +105,7 @@ export class Attempt {
       }
       return await run(
         this.#args,
-        new Context(task, this.#job, this.#station.queue),
+        new RunContext(task, this.#job, this.#context.queue),
       );
     } catch (error) {
       if (!this.#stopped(task)) this.#fault ??= "threw";
@@ -115,10 +115,10 @@ export class Attempt {
 
   /** Cheaper than asking the signal, which would have to be made. */
   #stopped(task: Task): boolean {
-    return !this.#station.dispatch.get(task.id);
+    return !this.#context.dispatch.get(task.id);
   }
 
-  #judge(error: unknown): Outcome {
+  #outcomeOf(error: unknown): Outcome {
     if (this.#fault === "arguments") return { type: "invalid", error };
     if (!this.#fault) {
       if (error instanceof ClosedError) return { type: "released" };
@@ -137,19 +137,19 @@ export class Attempt {
 
   #retryDelay(error: unknown): number | undefined {
     const { attempt, retries } = this.#job;
-    const { convention } = this.#station;
+    const { brokerRetry } = this.#context;
     const own = this.#definition?.retry;
-    const times = retries ?? own?.times ?? convention?.times ?? 0;
-    const when = own?.when ?? convention?.when;
+    const times = retries ?? own?.times ?? brokerRetry?.times ?? 0;
+    const when = own?.when ?? brokerRetry?.when;
     if (attempt > times || (when && !when(error, attempt))) return undefined;
-    const delay = own?.delay ?? convention?.delay ?? exponential();
+    const delay = own?.delay ?? brokerRetry?.delay ?? exponential();
     return typeof delay === "number"
       ? delay
       : checkDelay("retry.delay()", delay(error, attempt));
   }
 }
 
-class Context implements JobContext {
+class RunContext implements JobContext {
   readonly id: number;
   readonly attempt: number;
   readonly waitFor: Task["waitFor"];
@@ -158,7 +158,7 @@ class Context implements JobContext {
   readonly queue: string;
   readonly #task: Task;
 
-  constructor(task: Task, job: Lent, queue: string) {
+  constructor(task: Task, job: DeliveredJob, queue: string) {
     this.id = task.id;
     this.attempt = job.attempt;
     this.waitFor = task.waitFor;

@@ -7,7 +7,7 @@ import {
   optional,
 } from "../internal/check.ts";
 import type { Retry } from "../mod.ts";
-import { checkName } from "./names.ts";
+import { checkName } from "./names_and_ids.ts";
 import { checkSchema } from "./schema.ts";
 import type { JobDefinition } from "./types.ts";
 

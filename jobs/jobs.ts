@@ -16,8 +16,8 @@ import {
   readDefinition,
 } from "./definition.ts";
 import { MemoryBroker } from "./memory_broker.ts";
-import { checkName, DEFAULT_QUEUE, newId } from "./names.ts";
-import { Pending } from "./pending.ts";
+import { checkName, DEFAULT_QUEUE, newId } from "./names_and_ids.ts";
+import { PendingPromises } from "./pending_promises.ts";
 import { schemaError } from "./schema.ts";
 import type { EnqueueOptions, Job, JobDefinition, JobWorker } from "./types.ts";
 import { Worker } from "./worker.ts";
@@ -50,7 +50,7 @@ export class Jobs {
   readonly #broker: Broker;
   readonly #definitions = new Map<string, Definition>();
   readonly #workers = new Set<Worker>();
-  readonly #enqueues = new Pending();
+  readonly #enqueues = new PendingPromises();
   /** Outlasts the start of `close`, so that running jobs can still add jobs. */
   #accepting = true;
   #closed: Promise<void> | undefined;

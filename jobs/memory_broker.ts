@@ -7,7 +7,7 @@ import type {
   NewJob,
   Outcome,
 } from "./broker.ts";
-import { Naps } from "./naps.ts";
+import { Sleeper } from "./sleeper.ts";
 
 interface Stored {
   readonly id: number;
@@ -35,7 +35,7 @@ export class MemoryBroker implements Broker {
   /** A queue is here only while it has jobs. */
   readonly #queues = new Map<string, PriorityQueue<Stored>>();
   /** For each session, the waits on each of its queues. */
-  readonly #sessions = new Set<Map<string, Naps>>();
+  readonly #sessions = new Set<Map<string, Sleeper>>();
   #lastId = 0;
 
   /** Stores a job. */
@@ -46,7 +46,7 @@ export class MemoryBroker implements Broker {
 
   /** Begins to serve a worker. It holds a timer only while a job is delayed. */
   open(): BrokerSession {
-    const waits = new Map<string, Naps>();
+    const waits = new Map<string, Sleeper>();
     const lent = new Set<Stored>();
     this.#sessions.add(waits);
     return {
@@ -57,12 +57,12 @@ export class MemoryBroker implements Broker {
       wait: async (queue) => {
         const due = this.#queues.get(queue)?.peek()?.key ?? Infinity;
         if (!this.#sessions.has(waits) || due <= clock.now()) return;
-        if (!waits.has(queue)) waits.set(queue, new Naps());
-        await waits.get(queue)!.take(due - clock.now());
+        if (!waits.has(queue)) waits.set(queue, new Sleeper());
+        await waits.get(queue)!.sleep(due - clock.now());
       },
       close: () => {
         this.#sessions.delete(waits);
-        for (const naps of waits.values()) naps.end();
+        for (const sleeper of waits.values()) sleeper.close();
         for (const stored of lent) this.#store(stored);
         lent.clear();
         return Promise.resolve();

@@ -34,7 +34,7 @@ export function checkSchema<T extends StandardSchemaV1>(
 }
 
 /** One step into a value, as JavaScript would write it. */
-export function accessor(key: PropertyKey): string {
+export function pathSegment(key: PropertyKey): string {
   if (typeof key !== "string") return `[${String(key)}]`;
   return /^[a-z_$][\w$]*$/i.test(key) ? `.${key}` : `[${JSON.stringify(key)}]`;
 }
@@ -43,7 +43,7 @@ export function accessor(key: PropertyKey): string {
 export function schemaError(job: string, issues: readonly Issue[]): TypeError {
   const lines = issues.slice(0, 10).map(({ message, path = [] }) => {
     const keys = path.map((step) => typeof step === "object" ? step.key : step);
-    return `args${keys.map(accessor).join("")}: ${message}`;
+    return `args${keys.map(pathSegment).join("")}: ${message}`;
   });
   return new TypeError(
     `The arguments of job ${JSON.stringify(job)} are invalid: ${

@@ -1,6 +1,6 @@
 import { checkObject, checkTimeout } from "../internal/check.ts";
 import { ClosedError, Dispatch, exponential } from "../mod.ts";
-import { Attempt, GRACE, type Station } from "./attempt.ts";
+import { Attempt, GRACE, type QueueContext } from "./attempt.ts";
 import type {
   Broker,
   BrokerSession,
@@ -9,16 +9,16 @@ import type {
   SessionOwner,
 } from "./broker.ts";
 import type { Definition } from "./definition.ts";
-import { Naps } from "./naps.ts";
-import { Pending } from "./pending.ts";
+import { Sleeper } from "./sleeper.ts";
+import { PendingPromises } from "./pending_promises.ts";
 
 /** The most jobs to ask for at once, however many slots are free. */
 const MAX_TAKE = 256;
 
-const pauseAfter = exponential({ max: 1000 });
+const fetchBackoff = exponential({ max: 1000 });
 
 /** What a worker is made of. */
-export interface WorkerPlan {
+export interface WorkerOptions {
   readonly broker: Broker;
   readonly definitions: ReadonlyMap<string, Definition>;
   /** Each queue with its `maxGo`. */
@@ -31,54 +31,54 @@ export interface WorkerPlan {
 export class Worker implements SessionOwner {
   readonly dispatches: Record<string, Dispatch>;
   readonly lease: number;
-  readonly #stations: Station[];
+  readonly #contexts: QueueContext[];
   readonly #session: BrokerSession;
   readonly #onClosed: () => void;
   /** The pauses of the fetch loops. */
-  readonly #pauses = new Naps();
-  readonly #graces = new Naps();
+  readonly #sleeper = new Sleeper();
+  readonly #graceSleeper = new Sleeper();
   /** Attempts whose outcome the broker has not been given yet. */
-  readonly #undecided = new Pending();
+  readonly #undecided = new PendingPromises();
   #draining = false;
   #closed: Promise<void> | undefined;
 
-  constructor({ broker, definitions, queues, lease, onClosed }: WorkerPlan) {
-    const stations = queues.map(([queue, maxGo]): Station => ({
+  constructor({ broker, definitions, queues, lease, onClosed }: WorkerOptions) {
+    const contexts = queues.map(([queue, maxGo]): QueueContext => ({
       queue,
       dispatch: new Dispatch({ maxGo, grace: GRACE }),
       definitions,
-      convention: broker.retry,
-      naps: this.#graces,
+      brokerRetry: broker.retry,
+      sleeper: this.#graceSleeper,
     }));
     this.dispatches = Object.freeze(Object.fromEntries(
-      stations.map(({ queue, dispatch }) => [queue, dispatch]),
+      contexts.map(({ queue, dispatch }) => [queue, dispatch]),
     ));
     this.lease = lease;
-    this.#stations = stations;
+    this.#contexts = contexts;
     this.#onClosed = onClosed;
     this.#session = broker.open(this);
-    for (const station of stations) {
-      station.dispatch.on("changed", () => this.#pauses.wake());
-      this.#fetch(station);
+    for (const context of contexts) {
+      context.dispatch.on("changed", () => this.#sleeper.wake());
+      this.#fetch(context);
     }
   }
 
   get fetching(): boolean {
-    return !this.#pauses.over;
+    return !this.#sleeper.closed;
   }
 
   quiet(): void {
-    this.#pauses.end();
+    this.#sleeper.close();
   }
 
   async close(options: { timeout?: number | undefined } = {}): Promise<void> {
     const { timeout = Infinity } = checkObject("options", options);
     checkTimeout("timeout", timeout);
     this.quiet();
-    for (const { dispatch } of this.#stations) {
+    for (const { dispatch } of this.#contexts) {
       dispatch.clear(new ClosedError("The worker is closed"));
     }
-    await this.#shut(timeout);
+    await this.#closeDispatches(timeout);
   }
 
   /**
@@ -86,29 +86,29 @@ export class Worker implements SessionOwner {
    * jobs which add jobs cannot keep it open. Static, to keep it from users.
    */
   static async drain(worker: Worker): Promise<void> {
-    const stations = worker.#stations.filter(({ dispatch }) =>
+    const contexts = worker.#contexts.filter(({ dispatch }) =>
       worker.fetching && dispatch.started && dispatch.maxGo > 0
     );
     worker.#draining = worker.fetching;
     worker.quiet();
-    await Promise.all(stations.map(async (station) => {
-      const due = await worker.#session.take(station.queue, Infinity);
-      worker.#accept(due, station);
+    await Promise.all(contexts.map(async (context) => {
+      const due = await worker.#session.take(context.queue, Infinity);
+      worker.#accept(due, context);
     }));
-    await worker.#shut(Infinity);
+    await worker.#closeDispatches(Infinity);
   }
 
-  #shut(timeout: number): Promise<void> {
+  #closeDispatches(timeout: number): Promise<void> {
     // Every call reaches the dispatches, so a later one can shorten the wait.
-    const ended = this.#stations.map(({ dispatch }) =>
+    const ended = this.#contexts.map(({ dispatch }) =>
       dispatch.close({ timeout })
     );
-    return this.#closed ??= this.#leave(ended);
+    return this.#closed ??= this.#closeSession(ended);
   }
 
-  async #leave(ended: Promise<void>[]): Promise<void> {
+  async #closeSession(ended: Promise<void>[]): Promise<void> {
     await Promise.all(ended);
-    this.#graces.end();
+    this.#graceSleeper.close();
     await this.#undecided.settled();
     try {
       await this.#session.close();
@@ -117,17 +117,17 @@ export class Worker implements SessionOwner {
     }
   }
 
-  async #fetch(station: Station): Promise<void> {
-    const { queue, dispatch } = station;
+  async #fetch(context: QueueContext): Promise<void> {
+    const { queue, dispatch } = context;
     let failures = 0;
     while (this.fetching && !dispatch.closed) {
       try {
         if (dispatch.started) await dispatch.ready();
-        else await this.#pauses.take(Infinity);
+        else await this.#sleeper.sleep(Infinity);
         const count = this.#freeSlots(dispatch);
         if (count === 0) continue;
         const deliveries = await this.#session.take(queue, count);
-        if (deliveries.length) this.#accept(deliveries, station);
+        if (deliveries.length) this.#accept(deliveries, context);
         else if (this.fetching) await this.#session.wait(queue);
         failures = 0;
       } catch (error) {
@@ -138,7 +138,7 @@ export class Worker implements SessionOwner {
             `Cannot fetch from queue ${name}, still trying: ${error}`,
           );
         }
-        await this.#pauses.take(pauseAfter(error, failures));
+        await this.#sleeper.sleep(fetchBackoff(error, failures));
       }
     }
   }
@@ -148,14 +148,14 @@ export class Worker implements SessionOwner {
     return Math.max(0, Math.min(maxGo - running - length, MAX_TAKE));
   }
 
-  #accept(deliveries: Delivery[], station: Station): void {
+  #accept(deliveries: Delivery[], context: QueueContext): void {
     // The limit may have fallen while the jobs were on their way.
-    const room = this.#draining ? Infinity : this.#freeSlots(station.dispatch);
+    const room = this.#draining ? Infinity : this.#freeSlots(context.dispatch);
     for (const delivery of deliveries.slice(room).reverse()) {
       this.#end(delivery, { type: "released" });
     }
     for (const delivery of deliveries.slice(0, room)) {
-      const attempt = new Attempt(delivery, station);
+      const attempt = new Attempt(delivery, context);
       this.#undecided.add(
         attempt.run().then((outcome) => {
           // Not awaited: a callback may well close this worker and wait for it.
@@ -172,7 +172,7 @@ export class Worker implements SessionOwner {
   ): Promise<void> {
     try {
       await job.end(outcome);
-      attempt?.announce(outcome);
+      attempt?.runCallback(outcome);
     } catch (error) {
       console.error(
         `The broker missed the end of job ${job.id}, which may run again: ${error}`,

@@ -6,7 +6,7 @@ import {
   refuse,
 } from "../../internal/check.ts";
 import { checkLease } from "../jobs.ts";
-import { checkName } from "../names.ts";
+import { checkName } from "../names_and_ids.ts";
 
 /** Where to listen. */
 export interface Address {
@@ -53,8 +53,8 @@ export function readObject(
   );
 }
 
-/** Checks a parsed config file. `spareToken` serves if it has no token. */
-export function readConfig(json: unknown, spareToken?: string): Config {
+/** Checks a parsed config file. `envToken` serves if it has no token. */
+export function readConfig(json: unknown, envToken?: string): Config {
   const { queues, timeout = 25_000, lease, http, udp } = readObject(
     "the config",
     json,
@@ -67,7 +67,7 @@ export function readConfig(json: unknown, spareToken?: string): Config {
     lease: optional(checkLease, "lease", lease as number | undefined),
     http: readAddress("http", http, ["token"]),
     token: token === undefined
-      ? optional(checkToken, "DISPATCH_TOKEN", http ? spareToken : undefined)
+      ? optional(checkToken, "DISPATCH_TOKEN", http ? envToken : undefined)
       : checkToken("http.token", token),
     udp: readAddress("udp", udp, []),
   };

@@ -8,7 +8,7 @@ import type { Jobs } from "../mod.ts";
 import { type Config, readConfig } from "./config.ts";
 import { decode, parseJsonc } from "./jsonc.ts";
 import { messageOf, UsageError } from "./log.ts";
-import { serve } from "./serve.ts";
+import { runWorker } from "./run_worker.ts";
 
 const USAGE = `Usage: @maxgo/dispatch/jobs/cli MODULE [--config FILE]
 
@@ -28,7 +28,7 @@ A config file:
   }`;
 
 /** How long the user's module may keep the process alive after the worker. */
-const LINGER = 1000;
+const EXIT_TIMEOUT = 1000;
 
 /** Whether a module is the program that was started. */
 export function isMain(meta: { url: string; main?: boolean }): boolean {
@@ -47,12 +47,12 @@ export async function main(): Promise<void> {
     const { module, configPath } = readArguments(process.argv.slice(2));
     if (module === undefined) return console.log(USAGE);
     const config = await loadConfig(configPath);
-    await serve(await loadJobs(module), config);
+    await runWorker(await loadJobs(module), config);
   } catch (error) {
     console.error(error instanceof UsageError ? error.message : error);
     process.exitCode = error instanceof UsageError ? 2 : 1;
   }
-  const timer: unknown = setTimeout(() => process.exit(), LINGER);
+  const timer: unknown = setTimeout(() => process.exit(), EXIT_TIMEOUT);
   (timer as { unref?(): void }).unref?.();
 }
 

@@ -1,5 +1,5 @@
 import { checkObject, refuse } from "../../internal/check.ts";
-import { outweighs } from "../arguments.ts";
+import { exceedsBytes } from "../arguments.ts";
 import type { Broker, NewJob } from "../broker.ts";
 import {
   type Body,
@@ -46,7 +46,7 @@ export class CloudflareBroker implements Broker {
       refuse("queue", `one with a binding (${known})`, queue, RangeError);
     }
     const body: Body = { id, job: name, args: JSON.parse(json), queue };
-    if (outweighs(JSON.stringify(body), MAX_MESSAGE_BYTES)) {
+    if (exceedsBytes(JSON.stringify(body), MAX_MESSAGE_BYTES)) {
       throw new RangeError(
         `args must fit in a message of ${MAX_MESSAGE_BYTES} bytes on Cloudflare`,
       );

@@ -1,9 +1,9 @@
 import { checkObject, numberCheck, refuse } from "../../internal/check.ts";
 import { Dispatch } from "../../mod.ts";
-import { Attempt, GRACE, type Station } from "../attempt.ts";
+import { Attempt, GRACE, type QueueContext } from "../attempt.ts";
 import { definitionsOf } from "../definition.ts";
 import type { Jobs } from "../jobs.ts";
-import { Naps } from "../naps.ts";
+import { Sleeper } from "../sleeper.ts";
 import { MAX_DELAY, readBody, toSeconds } from "./message.ts";
 import type { MessageBatch } from "./types.ts";
 
@@ -14,7 +14,7 @@ const checkLimit = numberCheck(
 );
 
 /** Always ask for a retry: the queue's own settings then decide. */
-const convention = { times: Infinity, delay: 0 };
+const brokerRetry = { times: Infinity, delay: 0 };
 
 /**
  * Makes the `queue` handler of a Worker. It runs at most `maxGo` jobs at once
@@ -44,17 +44,19 @@ export function consumer(
   checkLimit("maxGo", maxGo);
   const dispatch = new Dispatch({ maxGo, grace: GRACE });
   return async ({ queue, messages }) => {
-    const naps = new Naps();
-    const station = { queue, dispatch, definitions, convention, naps };
-    await Promise.all(messages.map((message) => decide(message, station)));
+    const sleeper = new Sleeper();
+    const context = { queue, dispatch, definitions, brokerRetry, sleeper };
+    await Promise.all(
+      messages.map((message) => handleMessage(message, context)),
+    );
   };
 }
 
-async function decide(
+async function handleMessage(
   message: MessageBatch["messages"][number],
-  station: Station,
+  context: QueueContext,
 ): Promise<void> {
-  const body = readBody(message.body, { id: message.id, queue: station.queue });
+  const body = readBody(message.body, { id: message.id, queue: context.queue });
   if (!body) {
     console.error(`Message ${message.id} is not of the form { job, args }`);
     // Using up its retries is the only way into the dead-letter queue.
@@ -63,10 +65,10 @@ async function decide(
   const { id, job: name, args, queue } = body;
   const attempt = new Attempt(
     { id, name, args, attempt: message.attempts },
-    { ...station, queue },
+    { ...context, queue },
   );
   const { attempts } = message;
-  const times = station.definitions.get(name)?.retry?.times;
+  const times = context.definitions.get(name)?.retry?.times;
   if (times !== undefined && attempts > times + 1) {
     // Once, in case crashes spent the attempts and nobody has heard of it.
     if (attempts === times + 2) attempt.log("No attempt is left");
@@ -77,7 +79,7 @@ async function decide(
   const isRefused = outcome.type === "failed" && attempts <= (times ?? 0);
   if (outcome.type === "succeeded" || isRefused) {
     message.ack();
-    await attempt.announce(outcome);
+    await attempt.runCallback(outcome);
   } else if (outcome.type === "retry") {
     const delaySeconds = Math.min(toSeconds(outcome.delay), MAX_DELAY);
     if (delaySeconds) message.retry({ delaySeconds });
@@ -88,6 +90,6 @@ async function decide(
     message.retry();
     // Invalid arguments are found at every delivery, but are announced once.
     if (outcome.type === "invalid" && attempts > 1) attempt.log(outcome.error);
-    else await attempt.announce(outcome);
+    else await attempt.runCallback(outcome);
   }
 }

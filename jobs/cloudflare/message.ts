@@ -1,6 +1,6 @@
 // The body of a message, and Cloudflare's limits for one.
 
-import { isName } from "../names.ts";
+import { isName } from "../names_and_ids.ts";
 
 /** 128,000 bytes, less what Cloudflare adds to a message. */
 export const MAX_MESSAGE_BYTES = 127_900;

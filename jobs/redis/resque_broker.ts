@@ -1,6 +1,6 @@
 import type { Broker, BrokerSession, NewJob, SessionOwner } from "../broker.ts";
-import { ResqueEngine } from "./resque_engine.ts";
-import { RedisStore } from "./store.ts";
+import { ResqueFormat } from "./resque_format.ts";
+import { RedisBroker } from "./redis_broker.ts";
 import type { RedisBrokerOptions } from "./types.ts";
 
 /**
@@ -19,25 +19,25 @@ import type { RedisBrokerOptions } from "./types.ts";
  * ```
  */
 export class ResqueBroker implements Broker {
-  readonly #store: RedisStore;
+  readonly #broker: RedisBroker;
 
   /** Connects only when first used. The default namespace is `"resque"`. */
   constructor(options: RedisBrokerOptions) {
-    this.#store = new RedisStore(options, ResqueEngine, "resque");
+    this.#broker = new RedisBroker(options, ResqueFormat, "resque");
   }
 
   /** Stores a job in its queue, or among the delayed jobs. */
   push(job: NewJob): Promise<void> {
-    return this.#store.push(job);
+    return this.#broker.push(job);
   }
 
   /** Begins to serve a worker, which Resque's own tools then show. */
   open(worker: SessionOwner): BrokerSession {
-    return this.#store.open(worker);
+    return this.#broker.open(worker);
   }
 
   /** Closes the connection of `push`. */
   close(): Promise<void> {
-    return this.#store.close();
+    return this.#broker.close();
   }
 }

@@ -1,7 +1,7 @@
 import type { Retry } from "../../mod.ts";
 import type { Broker, BrokerSession, NewJob, SessionOwner } from "../broker.ts";
-import { SidekiqEngine } from "./sidekiq_engine.ts";
-import { RedisStore } from "./store.ts";
+import { SidekiqFormat } from "./sidekiq_format.ts";
+import { RedisBroker } from "./redis_broker.ts";
 import type { RedisBrokerOptions } from "./types.ts";
 
 function backOff(_error: unknown, attempt: number): number {
@@ -27,25 +27,25 @@ function backOff(_error: unknown, attempt: number): number {
 export class SidekiqBroker implements Broker {
   /** Sidekiq's rules: 25 retries, over about 20 days. */
   readonly retry: Retry = { times: 25, delay: backOff };
-  readonly #store: RedisStore;
+  readonly #broker: RedisBroker;
 
   /** Connects only when first used. By default there is no namespace. */
   constructor(options: RedisBrokerOptions) {
-    this.#store = new RedisStore(options, SidekiqEngine, "");
+    this.#broker = new RedisBroker(options, SidekiqFormat, "");
   }
 
   /** Stores a job in its queue, or in the schedule. */
   push(job: NewJob): Promise<void> {
-    return this.#store.push(job);
+    return this.#broker.push(job);
   }
 
   /** Begins to serve a worker, which Sidekiq's own tools then show. */
   open(worker: SessionOwner): BrokerSession {
-    return this.#store.open(worker);
+    return this.#broker.open(worker);
   }
 
   /** Closes the connection of `push`. */
   close(): Promise<void> {
-    return this.#store.close();
+    return this.#broker.close();
   }
 }

@@ -1,27 +1,27 @@
 // What differs between Sidekiq and Resque: the payloads, and their own keys.
 
 import type { NewJob, SessionOwner } from "../broker.ts";
-import { isName } from "../names.ts";
+import { isName } from "../names_and_ids.ts";
 import type { Fields } from "./json_fields.ts";
-import type { Command, Counter, Source, Step } from "./script.ts";
+import type { Command, Counter, Source, Step } from "./lua_script.ts";
 
 /** A payload that has the form of a job. */
 export interface Payload {
   /** As it is stored. */
   readonly text: string;
   readonly fields: Record<string, unknown>;
-  /** Its own, or else a new one, which `stamp` makes its own. */
+  /** Its own, or else a new one, which `idField` makes its own. */
   readonly id: string;
   readonly name: string;
   readonly args: unknown[];
   readonly attempt: number;
   readonly retries: number | undefined;
   /** The field that keeps its id, if the payload lacks it. */
-  readonly stamp: Fields;
+  readonly idField: Fields;
 }
 
 /** A job in the hands of a worker. */
-export interface Loan {
+export interface RunningJob {
   readonly payload: Payload;
   readonly queue: string;
   /** The id of the worker. */
@@ -31,7 +31,7 @@ export interface Loan {
 }
 
 /** The keys and payloads of one engine. Its methods only write commands down. */
-export interface Engine {
+export interface JobFormat {
   /** What goes before every key. */
   readonly prefix: string;
   /** The end of a queue's list where the next job is. */
@@ -51,28 +51,28 @@ export interface Engine {
   promote(payload: Payload): { queue: string; text: string };
 
   /** Schedules the next attempt, after `delay` milliseconds. */
-  retry(loan: Loan, failure: Failure, delay: number): Promise<Command[]>;
+  retry(job: RunningJob, failure: Failure, delay: number): Promise<Command[]>;
   /** Gives a job up. Unless `keep` is set, its payload may ask to be dropped. */
-  bury(loan: Loan, failure: Failure, keep: boolean): Promise<Command[]>;
+  giveUp(job: RunningJob, failure: Failure, keep: boolean): Promise<Command[]>;
   /** The payload of a stand-in job, whose arguments hold what is no job. */
-  wrap(args: string[]): Payload;
+  malformedJob(args: string[]): Payload;
   /** The counters that an attempt raises. */
   counters(worker: string, failed: boolean): Counter[];
 
   /** Makes the id of a new worker. */
-  identify(queues: string[]): string;
+  newWorkerId(queues: string[]): string;
   /** Shows a worker and its jobs in the engine's own tools. */
-  show(presence: Presence): Command[];
+  publishStatus(status: WorkerStatus): Command[];
   /** Takes a worker out of them. */
-  hide(worker: string): Command[];
+  removeStatus(worker: string): Command[];
 }
 
 /** What the engine's tools are told of a worker. */
-export interface Presence {
+export interface WorkerStatus {
   readonly id: string;
   readonly owner: SessionOwner;
   readonly since: number;
-  readonly loans: Loan[];
+  readonly runningJobs: RunningJob[];
 }
 
 /** A thrown value, as text that any JSON reader takes. */
@@ -83,10 +83,10 @@ export interface Failure {
 }
 
 /** The name of the stand-in for a payload that is no job. */
-export const MALFORMED = "Dispatch::Malformed";
+export const MALFORMED_CLASS = "Dispatch::Malformed";
 
 /** The field that counts the workers that died while they held the job. */
-export const CRASHES = "dispatch_crashes";
+export const CRASHES_FIELD = "dispatch_crashes";
 
 /** Describes any thrown value. */
 export function describeError(error: unknown): Failure {
@@ -140,4 +140,26 @@ export function thisProcess(): { host: string; pid: number } {
   };
   const name = process?.env.HOSTNAME ?? process?.env.COMPUTERNAME;
   return { host: name?.replaceAll(":", "-") || "js", pid: process?.pid ?? 0 };
+}
+
+/** What begins each key that is ours, after the namespace. Format version 1. */
+export const KEY_PREFIX = "dispatch:v1:";
+
+/** The commands that add a payload to a queue, which both engines name alike. */
+export function pushCommands(
+  { prefix, front }: Pick<JobFormat, "prefix" | "front">,
+  queue: string,
+  text: string,
+  end: "front" | "back",
+): Command[] {
+  const left = (front === "LEFT") === (end === "front");
+  return [
+    ["SADD", `${prefix}queues`, queue],
+    [left ? "LPUSH" : "RPUSH", queueKey(prefix, queue), text],
+  ];
+}
+
+/** The list of a queue. */
+export function queueKey(prefix: string, queue: string): string {
+  return `${prefix}queue:${queue}`;
 }

@@ -1,22 +1,23 @@
 import type { NewJob } from "../broker.ts";
-import { isName, newId } from "../names.ts";
+import { isName, newId } from "../names_and_ids.ts";
 import {
-  CRASHES,
-  type Engine,
+  CRASHES_FIELD,
   type Failure,
   integer,
-  type Loan,
-  MALFORMED,
+  type JobFormat,
+  KEY_PREFIX,
+  MALFORMED_CLASS,
   parsePayload,
   type Payload,
-  type Presence,
+  pushCommands,
   readArgs,
+  type RunningJob,
   seconds,
   thisProcess,
-} from "./engine.ts";
+  type WorkerStatus,
+} from "./format.ts";
 import { members, withFields } from "./json_fields.ts";
-import { enqueue, OURS } from "./keys.ts";
-import type { Command, Counter, Source, Step } from "./script.ts";
+import type { Command, Counter, Source, Step } from "./lua_script.ts";
 
 const { stringify } = JSON;
 
@@ -24,7 +25,7 @@ const { stringify } = JSON;
 const EXTRAS_TTL = 30 * 86_400;
 
 /** The format of Resque and resque-scheduler. */
-export class ResqueEngine implements Engine {
+export class ResqueFormat implements JobFormat {
   readonly prefix: string;
   readonly front = "LEFT";
   /** Ours, since Resque's scheduler would strip a job of its attempt count. */
@@ -33,8 +34,8 @@ export class ResqueEngine implements Engine {
 
   constructor(prefix: string) {
     this.prefix = prefix;
-    this.retryKey = `${prefix}${OURS}retry`;
-    this.#extras = `${prefix}${OURS}delayed:`;
+    this.retryKey = `${prefix}${KEY_PREFIX}retry`;
+    this.#extras = `${prefix}${KEY_PREFIX}delayed:`;
   }
 
   push({ id, name, json, queue, at, retries }: NewJob): Step[] {
@@ -44,7 +45,7 @@ export class ResqueEngine implements Engine {
       dispatch_retry: Number.isSafeInteger(retries) ? `${retries}` : undefined,
     });
     if (at === undefined) {
-      const commands = enqueue(this, queue, `{${job},${ours}}`, "back");
+      const commands = pushCommands(this, queue, `{${job},${ours}}`, "back");
       return [{ op: "run", commands }];
     }
     // Resque cancels a delayed job by comparing bytes, so our fields wait apart.
@@ -59,7 +60,7 @@ export class ResqueEngine implements Engine {
         ["RPUSH", `${prefix}delayed:${second}`, entry],
       ],
     }, {
-      op: "remember",
+      op: "saveExtras",
       extras: `${this.#extras}${second}:`,
       entry,
       text: ours,
@@ -78,7 +79,7 @@ export class ResqueEngine implements Engine {
       args: readArgs(fields.args ?? []),
       attempt: Math.max(1, integer(fields.dispatch_attempt) ?? 1),
       retries: integer(fields.dispatch_retry),
-      stamp: id === fields.dispatch_id ? {} : { dispatch_id: stringify(id) },
+      idField: id === fields.dispatch_id ? {} : { dispatch_id: stringify(id) },
     };
   }
 
@@ -98,28 +99,31 @@ export class ResqueEngine implements Engine {
   }
 
   retry(
-    { payload, queue }: Loan,
+    { payload, queue }: RunningJob,
     _: Failure,
     delay: number,
   ): Promise<Command[]> {
     const text = withFields(payload.text, {
-      ...payload.stamp,
+      ...payload.idField,
       queue: stringify(queue),
       dispatch_attempt: `${payload.attempt + 1}`,
-      [CRASHES]: undefined,
+      [CRASHES_FIELD]: undefined,
     });
     const due = seconds(Date.now() + delay);
     return Promise.resolve([["ZADD", this.retryKey, due, text]]);
   }
 
-  bury({ payload, queue, worker }: Loan, failure: Failure): Promise<Command[]> {
+  giveUp(
+    { payload, queue, worker }: RunningJob,
+    failure: Failure,
+  ): Promise<Command[]> {
     const [day, time] = new Date().toISOString().split(/[T.]/);
     const entry = members({
       failed_at: stringify(`${day!.replaceAll("-", "/")} ${time} UTC`),
       // Without its counts, a job that is requeued by hand starts afresh.
       payload: withFields(payload.text, {
         dispatch_attempt: undefined,
-        [CRASHES]: undefined,
+        [CRASHES_FIELD]: undefined,
       }),
       exception: stringify(failure.kind),
       error: stringify(failure.message),
@@ -130,8 +134,8 @@ export class ResqueEngine implements Engine {
     return Promise.resolve([["RPUSH", `${this.prefix}failed`, `{${entry}}`]]);
   }
 
-  wrap(args: string[]): Payload {
-    return this.read(stringify({ class: MALFORMED, args }));
+  malformedJob(args: string[]): Payload {
+    return this.read(stringify({ class: MALFORMED_CLASS, args }));
   }
 
   counters(worker: string, failed: boolean): Counter[] {
@@ -142,13 +146,13 @@ export class ResqueEngine implements Engine {
       : processed;
   }
 
-  identify(queues: string[]): string {
+  newWorkerId(queues: string[]): string {
     // Not the bare host: Ruby prunes its host's workers that are no Ruby process.
     const { host, pid } = thisProcess();
     return `${host}-${newId().slice(0, 12)}:${pid}:${queues.join(",")}`;
   }
 
-  show({ id, since, loans: [oldest] }: Presence): Command[] {
+  publishStatus({ id, since, runningJobs: [oldest] }: WorkerStatus): Command[] {
     const key = `${this.prefix}worker:${id}`;
     // A worker of Resque has one job at a time, so only one can show.
     const working = oldest && members({
@@ -166,7 +170,7 @@ export class ResqueEngine implements Engine {
     ];
   }
 
-  hide(worker: string): Command[] {
+  removeStatus(worker: string): Command[] {
     const { prefix } = this;
     return [
       ["SREM", `${prefix}workers`, worker],

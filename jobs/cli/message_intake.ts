@@ -1,5 +1,5 @@
 import type { Jobs } from "../mod.ts";
-import { checkName } from "../names.ts";
+import { checkName } from "../names_and_ids.ts";
 import { readObject } from "./config.ts";
 import { log, messageOf } from "./log.ts";
 
@@ -7,7 +7,7 @@ import { log, messageOf } from "./log.ts";
 const LINES_A_SECOND = 20;
 
 /** Why a message became no job, with the HTTP status for that. */
-export class Refusal extends Error {
+export class MessageRefusal extends Error {
   readonly status: number;
 
   constructor(status: number, message: string) {
@@ -19,7 +19,7 @@ export class Refusal extends Error {
 type Via = "http" | "udp";
 
 /** Turns the messages from the network into jobs, and keeps count of them. */
-export class Intake {
+export class MessageIntake {
   readonly #jobs: Jobs;
   readonly #counts = {
     http: { accepted: 0, refused: 0 },
@@ -32,7 +32,7 @@ export class Intake {
     this.#jobs = jobs;
   }
 
-  /** Enqueues a message and gives the job's id, or throws a counted `Refusal`. */
+  /** Enqueues a message and gives the job's id, or throws a counted `MessageRefusal`. */
   async accept(via: Via, bytes: Uint8Array): Promise<string> {
     try {
       if (!this.#open) throw new Error("the worker is shutting down");
@@ -52,14 +52,14 @@ export class Intake {
   }
 
   /** Counts and logs a message that becomes no job. */
-  refuse(via: Via, status: number, reason: string): Refusal {
+  refuse(via: Via, status: number, reason: string): MessageRefusal {
     const count = ++this.#counts[via].refused;
     const second = Math.floor(Date.now() / 1000);
     if (second !== this.#logged.second) this.#logged = { second, lines: 0 };
     if (++this.#logged.lines <= LINES_A_SECOND) {
       log(`Refused ${via} message (${count} so far): ${reason}`);
     }
-    return new Refusal(status, reason);
+    return new MessageRefusal(status, reason);
   }
 
   /** Refuses all further messages, and logs the counts. */

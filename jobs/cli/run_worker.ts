@@ -2,25 +2,25 @@ import process from "node:process";
 import { Monitor } from "../../monitor/mod.ts";
 import type { Jobs, JobWorker } from "../mod.ts";
 import type { Config } from "./config.ts";
-import { listenHttp, type Site } from "./http.ts";
-import { Intake } from "./intake.ts";
+import { type HttpContext, listenHttp } from "./http_server.ts";
+import { MessageIntake } from "./message_intake.ts";
 import { log, messageOf } from "./log.ts";
-import { listenUdp } from "./udp.ts";
+import { listenUdp } from "./udp_server.ts";
 
 /** A wrapper such as npx passes on a Ctrl-C that the process also got itself. */
-const ECHO = 1000;
+const DUPLICATE_SIGNAL_WINDOW = 1000;
 
 /** Works the queues until a signal or the broker stops the worker. */
-export async function serve(jobs: Jobs, config: Config): Promise<void> {
+export async function runWorker(jobs: Jobs, config: Config): Promise<void> {
   const { queues, lease, token } = config;
-  const intake = new Intake(jobs);
-  const site: Site = { intake, token, monitor: undefined };
-  const http = config.http && await listenHttp(config.http, site);
+  const intake = new MessageIntake(jobs);
+  const context: HttpContext = { intake, token, monitor: undefined };
+  const http = config.http && await listenHttp(config.http, context);
   const udp = config.udp && await listenUdp(config.udp, intake);
   const worker = jobs.work(queues, { lease });
-  const closing = watch(worker);
-  if (http) site.monitor = new Monitor(worker.dispatches, { token });
-  obeySignals(worker, config.timeout);
+  const closing = logFailuresUntilClosing(worker);
+  if (http) context.monitor = new Monitor(worker.dispatches, { token });
+  handleSignals(worker, config.timeout);
 
   if (http) {
     log(`Monitor on http://${http.address}/${token ? "" : " (read-only)"}`);
@@ -37,13 +37,13 @@ export async function serve(jobs: Jobs, config: Config): Promise<void> {
   await worker.close();
   await jobs.close();
   http?.close();
-  site.monitor?.[Symbol.dispose]();
+  context.monitor?.[Symbol.dispose]();
   clearInterval(keepAlive);
   log("Stopped");
 }
 
 /** Logs the failed attempts, and resolves once the worker begins to close. */
-function watch(worker: JobWorker): Promise<void> {
+function logFailuresUntilClosing(worker: JobWorker): Promise<void> {
   return new Promise((resolve) => {
     for (const [queue, dispatch] of Object.entries(worker.dispatches)) {
       dispatch.on("failed", ({ name, error }) => {
@@ -55,15 +55,15 @@ function watch(worker: JobWorker): Promise<void> {
   });
 }
 
-function obeySignals(worker: JobWorker, timeout: number): void {
+function handleSignals(worker: JobWorker, timeout: number): void {
   let firstAt: number | undefined;
   const stop = (signal: string) => {
     const isRepeat = firstAt !== undefined;
     firstAt ??= Date.now();
-    if (isRepeat && Date.now() - firstAt < ECHO) return;
+    if (isRepeat && Date.now() - firstAt < DUPLICATE_SIGNAL_WINDOW) return;
     const limit = isRepeat ? 0 : timeout;
     log(`${signal}: stopping, with ${limit} ms for the running jobs`);
-    // A failure reaches `serve` through its own call.
+    // A failure reaches `runWorker` through its own call.
     worker.close({ timeout: limit }).catch(() => {});
   };
   const isWindows = process.platform === "win32";

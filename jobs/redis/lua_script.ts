@@ -17,14 +17,14 @@ export type Source =
   | { kind: "delayed"; prefix: string; extras: string; now: string };
 
 /** What begins our keys, and the id of a worker. */
-export type Worker = [base: string, id: string];
+export type WorkerRef = [base: string, id: string];
 
 /** One atomic piece of work. */
 export type Step =
   /** Runs the commands, and gives the last reply. */
   | { op: "run"; commands: Command[] }
   /** Registers a worker, and renews its lease for `lease` milliseconds. */
-  | { op: "renew"; worker: Worker; lease: number }
+  | { op: "renew"; worker: WorkerRef; lease: number }
   /**
    * Moves up to `count` payloads into a worker's hash, under the fields
    * `<first>:<queue>`, `<first + 1>:<queue>` and so on, and gives them. A
@@ -32,7 +32,7 @@ export type Step =
    */
   | {
     op: "take";
-    worker: Worker;
+    worker: WorkerRef;
     lease: number;
     from: Source;
     count: number;
@@ -42,25 +42,30 @@ export type Step =
   /** If a worker still holds a field: runs `store`, lets go of it, and counts. */
   | {
     op: "move";
-    worker: Worker;
+    worker: WorkerRef;
     field: string;
     store: Command[];
     counters: Counter[];
   }
   /** Gives the fields that a worker holds. */
-  | { op: "fields"; worker: Worker }
+  | { op: "fields"; worker: WorkerRef }
   /** Gives a held payload, or its bytes in hex. */
-  | { op: "read"; worker: Worker; field: string; hex?: boolean }
+  | { op: "read"; worker: WorkerRef; field: string; hex?: boolean }
   /** Gives the ids of the workers, beside this one, that have no lease. */
-  | { op: "silent"; worker: Worker }
+  | { op: "deadWorkers"; worker: WorkerRef }
   /**
    * Unregisters a worker that has no lease and holds nothing, and then runs the
    * commands. With `resign`, it first gives its lease up.
    */
-  | { op: "forget"; worker: Worker; resign: boolean; commands: Command[] }
+  | {
+    op: "unregister";
+    worker: WorkerRef;
+    resign: boolean;
+    commands: Command[];
+  }
   /** Adds a delayed job's fields to the list that `take` will find them in. */
   | {
-    op: "remember";
+    op: "saveExtras";
     extras: string;
     entry: string;
     text: string;
@@ -165,22 +170,22 @@ function ops.read(step)
   return (payload:gsub(".", function(byte) return string.format("%02x", byte:byte()) end))
 end
 
-function ops.silent(step)
-  local base, own, silent = step.worker[1], step.worker[2], {}
+function ops.deadWorkers(step)
+  local base, own, dead = step.worker[1], step.worker[2], {}
   for _, id in ipairs(call("SMEMBERS", registry(step.worker))) do
-    if id ~= own and call("EXISTS", lease({ base, id })) == 0 then silent[#silent + 1] = id end
+    if id ~= own and call("EXISTS", lease({ base, id })) == 0 then dead[#dead + 1] = id end
   end
-  return silent
+  return dead
 end
 
-function ops.forget(step)
+function ops.unregister(step)
   if step.resign then call("DEL", lease(step.worker)) end
   if call("EXISTS", held(step.worker), lease(step.worker)) > 0 then return false end
   call("SREM", registry(step.worker), step.worker[2])
   return run(step.commands)
 end
 
-function ops.remember(step)
+function ops.saveExtras(step)
   local key = step.extras .. redis.sha1hex(step.entry)
   call("RPUSH", key, step.text)
   return call("EXPIREAT", key, step["until"])

@@ -3,7 +3,7 @@ import { createServer, type IncomingMessage } from "node:http";
 import type { Monitor } from "../../monitor/mod.ts";
 import { MAX_BYTES } from "../arguments.ts";
 import type { Address } from "./config.ts";
-import { type Intake, Refusal } from "./intake.ts";
+import { type MessageIntake, MessageRefusal } from "./message_intake.ts";
 import { type Listener, listening } from "./listen.ts";
 import { messageOf } from "./log.ts";
 
@@ -11,17 +11,20 @@ import { messageOf } from "./log.ts";
 const MAX_BODY = MAX_BYTES + 4096;
 
 /** What the HTTP server serves. */
-export interface Site {
-  readonly intake: Intake;
+export interface HttpContext {
+  readonly intake: MessageIntake;
   readonly token: string | undefined;
   /** It comes after the sockets, so that a taken port starts no job. */
   monitor: Monitor | undefined;
 }
 
 /** Serves `POST /jobs`, and leaves every other path to the monitor. */
-export async function listenHttp(at: Address, site: Site): Promise<Listener> {
+export async function listenHttp(
+  at: Address,
+  context: HttpContext,
+): Promise<Listener> {
   const server = createServer(async (incoming, outgoing) => {
-    const response = await answer(incoming, site).catch(toResponse);
+    const response = await answer(incoming, context).catch(toResponse);
     const body = new Uint8Array(await response.arrayBuffer());
     outgoing.writeHead(response.status, Object.fromEntries(response.headers));
     outgoing.end(body);
@@ -39,15 +42,17 @@ export async function listenHttp(at: Address, site: Site): Promise<Listener> {
 
 async function answer(
   incoming: IncomingMessage,
-  site: Site,
+  context: HttpContext,
 ): Promise<Response> {
   const { method = "GET", headers: { authorization } } = incoming;
   const url = new URL(`http://localhost${incoming.url}`);
-  if (/^\/jobs\/?$/.test(url.pathname)) return await postJob(incoming, site);
-  if (!site.monitor) throw new Refusal(503, "The worker is starting");
+  if (/^\/jobs\/?$/.test(url.pathname)) return await postJob(incoming, context);
+  if (!context.monitor) throw new MessageRefusal(503, "The worker is starting");
   const body = await readBody(incoming);
-  if (!body) throw new Refusal(413, `body must be at most ${MAX_BODY} bytes`);
-  const response = await site.monitor.fetch(
+  if (!body) {
+    throw new MessageRefusal(413, `body must be at most ${MAX_BODY} bytes`);
+  }
+  const response = await context.monitor.fetch(
     new Request(url, {
       method,
       headers: authorization ? { authorization } : {},
@@ -55,15 +60,17 @@ async function answer(
     }),
   );
   return url.pathname === "/metrics" && response.ok && method === "GET"
-    ? new Response(await response.text() + site.intake.metrics(), response)
+    ? new Response(await response.text() + context.intake.metrics(), response)
     : response;
 }
 
 async function postJob(
   incoming: IncomingMessage,
-  { intake, token }: Site,
+  { intake, token }: HttpContext,
 ): Promise<Response> {
-  if (incoming.method !== "POST") throw new Refusal(405, "method must be POST");
+  if (incoming.method !== "POST") {
+    throw new MessageRefusal(405, "method must be POST");
+  }
   if (token === undefined) {
     throw intake.refuse("http", 403, "POST /jobs is off, as no token is set");
   }
@@ -101,7 +108,7 @@ async function readBody(
 
 function toResponse(error: unknown): Response {
   // Anything else is a request that broke off, or that no Request can stand for.
-  const status = error instanceof Refusal ? error.status : 400;
+  const status = error instanceof MessageRefusal ? error.status : 400;
   const headers = new Headers();
   if (status === 401) headers.set("www-authenticate", "Bearer");
   if (status === 405) headers.set("allow", "POST");

@@ -4,24 +4,24 @@ import {
   checkString,
 } from "../../internal/check.ts";
 import type { Broker, BrokerSession, NewJob, SessionOwner } from "../broker.ts";
-import { checkName } from "../names.ts";
-import { Pending } from "../pending.ts";
-import { Batcher } from "./batcher.ts";
-import type { Engine } from "./engine.ts";
-import { RedisSession } from "./session.ts";
+import { checkName } from "../names_and_ids.ts";
+import { PendingPromises } from "../pending_promises.ts";
+import { StepBatcher } from "./step_batcher.ts";
+import type { JobFormat } from "./format.ts";
+import { RedisSession } from "./worker_session.ts";
 import type { RedisBrokerOptions, RedisClient } from "./types.ts";
 
 /** A broker on Redis, in the format of any engine. */
-export class RedisStore implements Broker {
+export class RedisBroker implements Broker {
   readonly #connect: () => RedisClient;
-  readonly #engine: Engine;
-  readonly #pushes = new Pending();
+  readonly #format: JobFormat;
+  readonly #pushes = new PendingPromises();
   /** Made anew after `close`, since another `Jobs` may share the broker. */
-  #redis: Batcher | undefined;
+  #redis: StepBatcher | undefined;
 
   constructor(
     options: RedisBrokerOptions,
-    Format: new (prefix: string) => Engine,
+    Format: new (prefix: string) => JobFormat,
     defaultNamespace: string,
   ) {
     const { connect, namespace = defaultNamespace } = checkObject(
@@ -30,12 +30,12 @@ export class RedisStore implements Broker {
     );
     this.#connect = checkFunction("connect", connect);
     if (checkString("namespace", namespace)) checkName("namespace", namespace);
-    this.#engine = new Format(namespace && `${namespace}:`);
+    this.#format = new Format(namespace && `${namespace}:`);
   }
 
   async push(job: NewJob): Promise<void> {
-    const redis = this.#redis ??= new Batcher(this.#connect);
-    const [stored, ...extras] = this.#engine.push(job)
+    const redis = this.#redis ??= new StepBatcher(this.#connect);
+    const [stored, ...extras] = this.#format.push(job)
       .map((step) => redis.step(step));
     this.#pushes.add(stored!);
     // Once the job is stored it will run, so the caller must not hear of a failure.
@@ -44,7 +44,7 @@ export class RedisStore implements Broker {
   }
 
   open(worker: SessionOwner): BrokerSession {
-    return new RedisSession(this.#connect, this.#engine, worker);
+    return new RedisSession(this.#connect, this.#format, worker);
   }
 
   async close(): Promise<void> {

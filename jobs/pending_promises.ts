@@ -1,5 +1,5 @@
 /** Promises that must have settled before their owner may close. */
-export class Pending {
+export class PendingPromises {
   readonly #promises = new Set<Promise<unknown>>();
 
   /** Remembers a promise until it settles. */

@@ -1,22 +1,22 @@
 import type { NewJob } from "../broker.ts";
-import { DEFAULT_QUEUE, isName, newId } from "../names.ts";
+import { DEFAULT_QUEUE, isName, newId } from "../names_and_ids.ts";
 import {
-  CRASHES,
-  type Engine,
+  CRASHES_FIELD,
   type Failure,
   integer,
-  type Loan,
-  MALFORMED,
+  type JobFormat,
+  MALFORMED_CLASS,
   parsePayload,
   type Payload,
-  type Presence,
+  pushCommands,
   readArgs,
+  type RunningJob,
   seconds,
   thisProcess,
-} from "./engine.ts";
+  type WorkerStatus,
+} from "./format.ts";
 import { members, withFields } from "./json_fields.ts";
-import { enqueue } from "./keys.ts";
-import type { Command, Counter, Source, Step } from "./script.ts";
+import type { Command, Counter, Source, Step } from "./lua_script.ts";
 
 const { stringify } = JSON;
 
@@ -25,7 +25,7 @@ const DAY = 86_400;
 const DEAD_DAYS = 180;
 const DEAD_JOBS = 10_000;
 /** How many seconds a worker shows in Sidekiq after its last heartbeat. */
-const PRESENCE = 60;
+const STATUS_TTL = 60;
 
 const ACTIVE_JOB_WRAPPERS = [
   "ActiveJob::QueueAdapters::SidekiqAdapter::JobWrapper",
@@ -33,7 +33,7 @@ const ACTIVE_JOB_WRAPPERS = [
 ];
 
 /** The format of Sidekiq 6, 7 and 8. */
-export class SidekiqEngine implements Engine {
+export class SidekiqFormat implements JobFormat {
   readonly prefix: string;
   readonly front = "RIGHT";
   readonly retryKey: string;
@@ -63,7 +63,7 @@ export class SidekiqEngine implements Engine {
       })
     }}`;
     const commands = at === undefined
-      ? enqueue(this, queue, text, "back")
+      ? pushCommands(this, queue, text, "back")
       : [["ZADD", `${this.prefix}schedule`, seconds(at), text]];
     return [{ op: "run", commands }];
   }
@@ -87,7 +87,7 @@ export class SidekiqEngine implements Engine {
       // The first failure sets the count to 0.
       attempt: Math.max(1, (integer(fields.retry_count) ?? -1) + 2),
       retries: retriesOf(fields),
-      stamp: id === fields.jid ? {} : { jid: stringify(id) },
+      idField: id === fields.jid ? {} : { jid: stringify(id) },
     };
   }
 
@@ -104,26 +104,34 @@ export class SidekiqEngine implements Engine {
     };
   }
 
-  async retry(loan: Loan, failure: Failure, delay: number): Promise<Command[]> {
-    const text = await withFailure(loan, failure);
+  async retry(
+    job: RunningJob,
+    failure: Failure,
+    delay: number,
+  ): Promise<Command[]> {
+    const text = await withFailure(job, failure);
     return [["ZADD", this.retryKey, seconds(Date.now() + delay), text]];
   }
 
-  async bury(loan: Loan, failure: Failure, keep: boolean): Promise<Command[]> {
-    const { retry, dead } = loan.payload.fields;
+  async giveUp(
+    job: RunningJob,
+    failure: Failure,
+    keep: boolean,
+  ): Promise<Command[]> {
+    const { retry, dead } = job.payload.fields;
     if (!keep && (retry === false || dead === false)) return [];
     const key = `${this.prefix}dead`;
     const now = Date.now();
     return [
-      ["ZADD", key, seconds(now), await withFailure(loan, failure)],
+      ["ZADD", key, seconds(now), await withFailure(job, failure)],
       ["ZREMRANGEBYSCORE", key, "-inf", seconds(now - DEAD_DAYS * DAY * 1000)],
       ["ZREMRANGEBYRANK", key, 0, -DEAD_JOBS - 1],
     ];
   }
 
-  wrap(args: string[]): Payload {
+  malformedJob(args: string[]): Payload {
     return this.read(withFields(
-      stringify({ class: MALFORMED, args, retry: 0 }),
+      stringify({ class: MALFORMED_CLASS, args, retry: 0 }),
       { created_at: seconds(Date.now()) },
     ));
   }
@@ -142,12 +150,12 @@ export class SidekiqEngine implements Engine {
     return failed ? this.#today.failure : this.#today.success;
   }
 
-  identify(): string {
+  newWorkerId(): string {
     const { host, pid } = thisProcess();
     return `${host}:${pid}:${newId().slice(0, 12)}`;
   }
 
-  show({ id, owner, since, loans }: Presence): Command[] {
+  publishStatus({ id, owner, since, runningJobs }: WorkerStatus): Command[] {
     const key = this.prefix + id;
     const { host, pid } = thisProcess();
     const slots = Object.values(owner.dispatches)
@@ -166,11 +174,11 @@ export class SidekiqEngine implements Engine {
     const state = {
       info: stringify(info),
       concurrency,
-      busy: loans.length,
+      busy: runningJobs.length,
       beat: seconds(Date.now()),
       quiet: String(!owner.fetching),
     };
-    const work = loans.map(({ queue, payload, since }) =>
+    const work = runningJobs.map(({ queue, payload, since }) =>
       stringify({
         queue,
         payload: payload.text,
@@ -180,16 +188,16 @@ export class SidekiqEngine implements Engine {
     return [
       ["SADD", `${this.prefix}processes`, id],
       ["HSET", key, ...Object.entries(state).flat()],
-      ["EXPIRE", key, PRESENCE],
+      ["EXPIRE", key, STATUS_TTL],
       ...workKeys(key).flatMap((hash): Command[] => [
         ["DEL", hash],
         ...work.map((entry, slot) => ["HSET", hash, slot, entry]),
-        ["EXPIRE", hash, PRESENCE],
+        ["EXPIRE", hash, STATUS_TTL],
       ]),
     ];
   }
 
-  hide(worker: string): Command[] {
+  removeStatus(worker: string): Command[] {
     const key = this.prefix + worker;
     return [
       ["SREM", `${this.prefix}processes`, worker],
@@ -214,25 +222,27 @@ function retriesOf(fields: Record<string, unknown>): number | undefined {
   return Date.now() < since + period * 1000 ? Infinity : 0;
 }
 
-async function withFailure(loan: Loan, failure: Failure): Promise<string> {
-  const { text, fields, attempt, stamp } = loan.payload;
+async function withFailure(job: RunningJob, failure: Failure): Promise<string> {
+  const { text, fields, attempt, idField } = job.payload;
   const { retry_queue: retryQueue, backtrace } = fields;
   const lines = failure.backtrace.slice(0, integer(backtrace));
   const when = fields.failed_at == null ? "failed_at" : "retried_at";
   return withFields(text, {
-    ...stamp,
-    queue: stringify(isName(retryQueue) ? retryQueue : loan.queue),
+    ...idField,
+    queue: stringify(isName(retryQueue) ? retryQueue : job.queue),
     error_class: stringify(failure.kind),
     error_message: stringify(failure.message),
-    ...backtrace ? { error_backtrace: stringify(await pack(lines)) } : {},
+    ...backtrace
+      ? { error_backtrace: stringify(await encodeBacktrace(lines)) }
+      : {},
     retry_count: String(attempt - 1),
     [when]: seconds(Date.now()),
-    [CRASHES]: undefined,
+    [CRASHES_FIELD]: undefined,
   });
 }
 
 /** A backtrace as Sidekiq stores it: JSON, then zlib, then Base64. */
-async function pack(lines: string[]): Promise<string> {
+async function encodeBacktrace(lines: string[]): Promise<string> {
   const packed = new Blob([stringify(lines)]).stream()
     .pipeThrough(new CompressionStream("deflate"));
   const bytes = new Uint8Array(await new Response(packed).arrayBuffer());

@@ -1,7 +1,7 @@
 import { createSocket } from "node:dgram";
 import { isIPv6 } from "node:net";
 import type { Address } from "./config.ts";
-import type { Intake } from "./intake.ts";
+import type { MessageIntake } from "./message_intake.ts";
 import { type Listener, listening } from "./listen.ts";
 
 /** The largest datagram that is taken. */
@@ -12,7 +12,7 @@ const MAX_WAITING = 10_000;
 /** Takes each datagram as a job, and answers none. */
 export async function listenUdp(
   at: Address,
-  intake: Intake,
+  intake: MessageIntake,
 ): Promise<Listener> {
   const socket = createSocket(isIPv6(at.host) ? "udp6" : "udp4");
   let waiting = 0;

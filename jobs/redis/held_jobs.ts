@@ -1,22 +1,23 @@
-import { DEFAULT_QUEUE, isName } from "../names.ts";
-import type { Batcher } from "./batcher.ts";
+import { DEFAULT_QUEUE, isName } from "../names_and_ids.ts";
+import type { StepBatcher } from "./step_batcher.ts";
 import {
-  CRASHES,
+  CRASHES_FIELD,
   describeError,
-  type Engine,
   integer,
-  type Loan,
+  type JobFormat,
+  KEY_PREFIX,
   type Payload,
-} from "./engine.ts";
+  pushCommands,
+  type RunningJob,
+} from "./format.ts";
 import { withFields } from "./json_fields.ts";
-import { enqueue, OURS } from "./keys.ts";
-import type { Command, Counter, Worker } from "./script.ts";
+import type { Command, Counter, WorkerRef } from "./lua_script.ts";
 
 /** After this many workers have died with a job, it is given up. */
 const MAX_CRASHES = 5;
 
 /** A payload in the hash of a worker. */
-export interface Held {
+export interface HeldPayload {
   readonly field: string;
   /** Empty for a job on its way from a schedule to its queue. */
   readonly queue: string;
@@ -25,7 +26,7 @@ export interface Held {
 
 /** How many workers have died while they held a job. */
 export function crashesOf(payload: Payload): number {
-  return integer(payload.fields[CRASHES]) ?? 0;
+  return integer(payload.fields[CRASHES_FIELD]) ?? 0;
 }
 
 /**
@@ -33,17 +34,17 @@ export function crashesOf(payload: Payload): number {
  * of there. Each move happens only if the payload is still held, so it may be
  * repeated, and two workers may race for it.
  */
-export class Holdings {
+export class HeldJobs {
   readonly id: string;
-  readonly worker: Worker;
-  readonly #redis: Batcher;
-  readonly #engine: Engine;
+  readonly worker: WorkerRef;
+  readonly #redis: StepBatcher;
+  readonly #format: JobFormat;
 
-  constructor(redis: Batcher, engine: Engine, id: string) {
+  constructor(redis: StepBatcher, format: JobFormat, id: string) {
     this.id = id;
-    this.worker = [engine.prefix + OURS, id];
+    this.worker = [format.prefix + KEY_PREFIX, id];
     this.#redis = redis;
-    this.#engine = engine;
+    this.#format = format;
   }
 
   /** Stores a payload elsewhere, lets it go, and counts the attempt. */
@@ -57,24 +58,30 @@ export class Holdings {
   }
 
   /** Describes a held job for the engine. */
-  loan(payload: Payload, queue: string): Loan {
+  running(payload: Payload, queue: string): RunningJob {
     return { payload, queue, worker: this.id, since: Date.now() };
   }
 
   /** Sends a job that has become due to its queue. */
-  async promote(held: Held): Promise<void> {
-    const engine = this.#engine;
+  async promote(held: HeldPayload): Promise<void> {
+    const format = this.#format;
     let due: { queue: string; text: string };
     try {
-      due = engine.promote(engine.read(held.text));
+      due = format.promote(format.read(held.text));
     } catch (error) {
-      return await this.refuse(held, error);
+      return await this.giveUpMalformed(held, error);
     }
-    await this.move(held.field, enqueue(engine, due.queue, due.text, "back"));
+    await this.move(
+      held.field,
+      pushCommands(format, due.queue, due.text, "back"),
+    );
   }
 
   /** Puts what is no job among the dead, whole and with the cause. */
-  async refuse({ field, queue, text }: Held, cause: unknown): Promise<void> {
+  async giveUpMalformed(
+    { field, queue, text }: HeldPayload,
+    cause: unknown,
+  ): Promise<void> {
     const args = [text];
     // The client has replaced any bytes that are not UTF-8.
     if (text.includes("\uFFFD")) {
@@ -83,8 +90,12 @@ export class Holdings {
         await this.#redis.step({ op: "read", worker, field, hex: true }),
       );
     }
-    const stub = this.#engine.wrap(args);
-    await this.#bury(field, this.loan(stub, queue || DEFAULT_QUEUE), cause);
+    const stub = this.#format.malformedJob(args);
+    await this.#giveUp(
+      field,
+      this.running(stub, queue || DEFAULT_QUEUE),
+      cause,
+    );
   }
 
   /** Gives the fields of all that is held. */
@@ -93,7 +104,7 @@ export class Holdings {
   }
 
   /** Puts payloads back in their old order. `crashed` counts against the jobs. */
-  async putBack(fields: string[], crashed: boolean): Promise<void> {
+  async requeue(fields: string[], crashed: boolean): Promise<void> {
     const { worker } = this;
     const latestFirst = fields.toSorted((a, b) => parseInt(b) - parseInt(a));
     const all = await Promise.all(latestFirst.map(async (field) => ({
@@ -103,29 +114,31 @@ export class Holdings {
     })));
     await Promise.all(
       all.filter(({ text }) => typeof text === "string").map((held) =>
-        isName(held.queue) ? this.#requeue(held, crashed) : this.promote(held)
+        isName(held.queue)
+          ? this.#requeueOne(held, crashed)
+          : this.promote(held)
       ),
     );
   }
 
   /** Puts all back, and then removes every trace of the worker. */
-  async windUp(how: "crashed" | "resigned"): Promise<void> {
-    await this.putBack(await this.fields(), how === "crashed");
+  async releaseAll(how: "crashed" | "resigned"): Promise<void> {
+    await this.requeue(await this.fields(), how === "crashed");
     await this.#redis.step({
-      op: "forget",
+      op: "unregister",
       worker: this.worker,
       resign: how === "resigned",
-      commands: this.#engine.hide(this.id),
+      commands: this.#format.removeStatus(this.id),
     });
   }
 
-  async #requeue(held: Held, crashed: boolean): Promise<void> {
+  async #requeueOne(held: HeldPayload, crashed: boolean): Promise<void> {
     const { field, queue } = held;
     let payload: Payload;
     try {
-      payload = this.#engine.read(held.text);
+      payload = this.#format.read(held.text);
     } catch (error) {
-      return await this.refuse(held, error);
+      return await this.giveUpMalformed(held, error);
     }
     const crashes = crashesOf(payload) + 1;
     if (crashed && crashes >= MAX_CRASHES) {
@@ -133,20 +146,23 @@ export class Holdings {
         `${crashes} workers died while they ran this job`,
       );
       error.name = "WorkerLostError";
-      return await this.#bury(field, this.loan(payload, queue), error);
+      return await this.#giveUp(field, this.running(payload, queue), error);
     }
     const text = crashed
-      ? withFields(held.text, { ...payload.stamp, [CRASHES]: `${crashes}` })
+      ? withFields(held.text, {
+        ...payload.idField,
+        [CRASHES_FIELD]: `${crashes}`,
+      })
       : held.text;
-    await this.move(field, enqueue(this.#engine, queue, text, "front"));
+    await this.move(field, pushCommands(this.#format, queue, text, "front"));
   }
 
-  async #bury(field: string, loan: Loan, cause: unknown): Promise<void> {
-    const engine = this.#engine;
+  async #giveUp(field: string, job: RunningJob, cause: unknown): Promise<void> {
+    const format = this.#format;
     const failure = { ...describeError(cause), backtrace: [] };
-    const store = await engine.bury(loan, failure, true);
-    await this.move(field, store, engine.counters(this.id, true));
-    const { name, id } = loan.payload;
+    const store = await format.giveUp(job, failure, true);
+    await this.move(field, store, format.counters(this.id, true));
+    const { name, id } = job.payload;
     console.error(`Job ${JSON.stringify(name)} (${id}) was given up: ${cause}`);
   }
 }

@@ -1,5 +1,5 @@
 import { Connection } from "./connection.ts";
-import { type Command, SCRIPT, type Step } from "./script.ts";
+import { type Command, SCRIPT, type Step } from "./lua_script.ts";
 import type { RedisClient } from "./types.ts";
 
 /** Bounds on one call of the script, during which Redis serves nobody else. */
@@ -21,7 +21,7 @@ interface Waiting {
  * loop, or during a round trip, share the next: so the end of one job and the
  * fetch of the next cost one trip between them.
  */
-export class Batcher {
+export class StepBatcher {
   readonly #connection: Connection;
   #waiting: Waiting[] = [];
   #sending = false;
