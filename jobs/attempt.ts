@@ -1,13 +1,7 @@
 // One attempt at a job: it runs as a task, and its ending becomes an outcome.
 
-import { checkDelay } from "../internal/check.ts";
-import {
-  ClosedError,
-  type Dispatch,
-  exponential,
-  type Retry,
-  type Task,
-} from "../mod.ts";
+import { type Retry, retryDelay } from "../internal/retry.ts";
+import { ClosedError, type Dispatch, type Task } from "../mod.ts";
 import type { Delivery, Outcome } from "./broker.ts";
 import type { Definition } from "./definition.ts";
 import type { Sleeper } from "./sleeper.ts";
@@ -140,12 +134,8 @@ export class Attempt {
     const { brokerRetry } = this.#context;
     const own = this.#definition?.retry;
     const times = retries ?? own?.times ?? brokerRetry?.times ?? 0;
-    const when = own?.when ?? brokerRetry?.when;
-    if (attempt > times || (when && !when(error, attempt))) return undefined;
-    const delay = own?.delay ?? brokerRetry?.delay ?? exponential();
-    return typeof delay === "number"
-      ? delay
-      : checkDelay("retry.delay()", delay(error, attempt));
+    const { delay = brokerRetry?.delay, when = brokerRetry?.when } = own ?? {};
+    return retryDelay({ times, delay, when }, error, attempt);
   }
 }
 

@@ -1,12 +1,10 @@
 import {
-  checkCount,
-  checkDelay,
   checkFunction,
   checkObject,
   checkTimeout,
   optional,
 } from "../internal/check.ts";
-import type { Retry } from "../mod.ts";
+import { readRetry, type Retry } from "../internal/retry.ts";
 import { checkName } from "./names_and_ids.ts";
 import { checkSchema } from "./schema.ts";
 import type { JobDefinition } from "./types.ts";
@@ -28,19 +26,9 @@ export function readDefinition(given: JobDefinition<unknown[]>): Definition {
     run: checkFunction("run", run),
     schema: optional(checkSchema, "schema", schema),
     queue: optional(checkName, "queue", queue),
-    retry: retry === undefined ? undefined : readRetry(retry),
+    retry: readRetry(retry),
     timeout: optional(checkTimeout, "timeout", timeout),
     onSuccess: optional(checkFunction, "onSuccess", onSuccess),
     onFailure: optional(checkFunction, "onFailure", onFailure),
   };
-}
-
-function readRetry(retry: number | Retry): Retry {
-  if (typeof retry !== "object" || !retry) {
-    return { times: checkCount("retry", retry) };
-  }
-  const { times, delay, when } = retry;
-  if (typeof delay !== "function") optional(checkDelay, "retry.delay", delay);
-  optional(checkFunction, "retry.when", when);
-  return { times: checkCount("retry.times", times), delay, when };
 }

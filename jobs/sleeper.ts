@@ -1,30 +1,23 @@
-/** Above this, `setTimeout` fires at once. */
-const MAX_TIMEOUT = 2 ** 31 - 1;
+import { startTimer } from "../internal/timers.ts";
 
-/** Waits that can all be cut short, so that no timer outlives its owner. */
+/** Sleeps that can be ended early, so that no timer outlives its owner. */
 export class Sleeper {
-  readonly #wakers = new Set<() => void>();
-  #closed = false;
-
   /** Whether `close` was called. */
-  get closed(): boolean {
-    return this.#closed;
-  }
+  closed = false;
+  readonly #wakers = new Set<() => void>();
 
-  /** Resolves after `ms` (24 days at most), or sooner once `event` settles. */
+  /** Resolves after `ms`, or sooner once `event` settles. */
   sleep(ms: number, event?: Promise<unknown>): Promise<void> {
+    if (this.closed) return Promise.resolve();
     return new Promise((resolve) => {
-      const timer = ms < Infinity && !this.#closed
-        ? setTimeout(wake, Math.min(ms, MAX_TIMEOUT))
-        : undefined;
-      const wakers = this.#wakers.add(wake);
-      function wake() {
-        if (timer !== undefined) clearTimeout(timer);
-        wakers.delete(wake);
+      const wake = () => {
+        cancelTimer();
+        this.#wakers.delete(wake);
         resolve();
-      }
+      };
+      const cancelTimer = startTimer(ms, wake);
+      this.#wakers.add(wake);
       event?.then(wake, wake);
-      if (this.#closed) wake();
     });
   }
 
@@ -35,7 +28,7 @@ export class Sleeper {
 
   /** Ends the current sleeps, and all later ones at once. */
   close(): void {
-    this.#closed = true;
+    this.closed = true;
     this.wake();
   }
 }

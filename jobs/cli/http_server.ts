@@ -1,9 +1,9 @@
-import { createHash, timingSafeEqual } from "node:crypto";
 import { createServer, type IncomingMessage } from "node:http";
+import { checkBearer, HttpError, readBody } from "../../internal/http.ts";
 import type { Monitor } from "../../monitor/mod.ts";
 import { MAX_BYTES } from "../arguments.ts";
 import type { Address } from "./config.ts";
-import { type MessageIntake, MessageRefusal } from "./message_intake.ts";
+import type { MessageIntake } from "./message_intake.ts";
 import { type Listener, listening } from "./listen.ts";
 import { messageOf } from "./log.ts";
 
@@ -47,11 +47,9 @@ async function answer(
   const { method = "GET", headers: { authorization } } = incoming;
   const url = new URL(`http://localhost${incoming.url}`);
   if (/^\/jobs\/?$/.test(url.pathname)) return await postJob(incoming, context);
-  if (!context.monitor) throw new MessageRefusal(503, "The worker is starting");
-  const body = await readBody(incoming);
-  if (!body) {
-    throw new MessageRefusal(413, `body must be at most ${MAX_BODY} bytes`);
-  }
+  if (!context.monitor) throw new HttpError(503, "The worker is starting");
+  const body = await readWholeBody(incoming);
+  if (!body) throw new HttpError(413, `body must be at most ${MAX_BODY} bytes`);
   const response = await context.monitor.fetch(
     new Request(url, {
       method,
@@ -69,46 +67,35 @@ async function postJob(
   { intake, token }: HttpContext,
 ): Promise<Response> {
   if (incoming.method !== "POST") {
-    throw new MessageRefusal(405, "method must be POST");
+    throw new HttpError(405, "method must be POST");
   }
   if (token === undefined) {
     throw intake.refuse("http", 403, "POST /jobs is off, as no token is set");
   }
-  const guess = /^Bearer +(\S+)$/i.exec(incoming.headers.authorization ?? "");
-  if (!guess || !timingSafeEqual(digest(guess[1]!), digest(token))) {
+  if (checkBearer(incoming.headers.authorization, token) !== "valid") {
     throw intake.refuse("http", 401, "the bearer token is missing or wrong");
   }
-  const body = await readBody(incoming);
+  const body = await readWholeBody(incoming);
   if (!body) {
     throw intake.refuse("http", 413, `the message is over ${MAX_BODY} bytes`);
   }
-  return Response.json({ id: await intake.accept("http", body) }, {
-    status: 202,
-  });
+  const id = await intake.accept("http", body);
+  return Response.json({ id }, { status: 202 });
 }
 
-/** Digests have one length, which the comparison needs. */
-function digest(text: string): Uint8Array {
-  return createHash("sha256").update(text).digest();
-}
-
-/** Gives nothing if it is too large. It reads on, so that the sender hears why. */
-async function readBody(
+/** Returns nothing if it is too large. It reads on, so that the sender hears why. */
+async function readWholeBody(
   incoming: IncomingMessage,
 ): Promise<Uint8Array<ArrayBuffer> | undefined> {
-  const chunks: Uint8Array<ArrayBuffer>[] = [];
-  let size = 0;
-  for await (const chunk of incoming) {
-    size += chunk.length;
-    if (size <= MAX_BODY) chunks.push(chunk);
-  }
-  if (size > MAX_BODY) return undefined;
-  return new Uint8Array(await new Blob(chunks).arrayBuffer());
+  const chunks = incoming[Symbol.asyncIterator]();
+  const body = await readBody(() => chunks.next(), MAX_BODY);
+  if (!body) { while (!(await chunks.next()).done); }
+  return body;
 }
 
 function toResponse(error: unknown): Response {
   // Anything else is a request that broke off, or that no Request can stand for.
-  const status = error instanceof MessageRefusal ? error.status : 400;
+  const status = error instanceof HttpError ? error.status : 400;
   const headers = new Headers();
   if (status === 401) headers.set("www-authenticate", "Bearer");
   if (status === 405) headers.set("allow", "POST");

@@ -1,3 +1,4 @@
+import { HttpError } from "../../internal/http.ts";
 import type { Jobs } from "../mod.ts";
 import { checkName } from "../names_and_ids.ts";
 import { readObject } from "./config.ts";
@@ -5,16 +6,6 @@ import { log, messageOf } from "./log.ts";
 
 /** Refusals logged in any one second. The rest are only counted. */
 const LINES_A_SECOND = 20;
-
-/** Why a message became no job, with the HTTP status for that. */
-export class MessageRefusal extends Error {
-  readonly status: number;
-
-  constructor(status: number, message: string) {
-    super(message);
-    this.status = status;
-  }
-}
 
 type Via = "http" | "udp";
 
@@ -32,7 +23,7 @@ export class MessageIntake {
     this.#jobs = jobs;
   }
 
-  /** Enqueues a message and gives the job's id, or throws a counted `MessageRefusal`. */
+  /** Enqueues a message and gives the job's id, or throws a counted `HttpError`. */
   async accept(via: Via, bytes: Uint8Array): Promise<string> {
     try {
       if (!this.#open) throw new Error("the worker is shutting down");
@@ -52,14 +43,14 @@ export class MessageIntake {
   }
 
   /** Counts and logs a message that becomes no job. */
-  refuse(via: Via, status: number, reason: string): MessageRefusal {
+  refuse(via: Via, status: number, reason: string): HttpError {
     const count = ++this.#counts[via].refused;
     const second = Math.floor(Date.now() / 1000);
     if (second !== this.#logged.second) this.#logged = { second, lines: 0 };
     if (++this.#logged.lines <= LINES_A_SECOND) {
       log(`Refused ${via} message (${count} so far): ${reason}`);
     }
-    return new MessageRefusal(status, reason);
+    return new HttpError(status, reason);
   }
 
   /** Refuses all further messages, and logs the counts. */

@@ -37,14 +37,14 @@ export function crashesOf(payload: Payload): number {
 export class HeldJobs {
   readonly id: string;
   readonly worker: WorkerRef;
-  readonly #redis: StepBatcher;
-  readonly #format: JobFormat;
+  readonly redis: StepBatcher;
+  readonly format: JobFormat;
 
   constructor(redis: StepBatcher, format: JobFormat, id: string) {
     this.id = id;
     this.worker = [format.prefix + KEY_PREFIX, id];
-    this.#redis = redis;
-    this.#format = format;
+    this.redis = redis;
+    this.format = format;
   }
 
   /** Stores a payload elsewhere, lets it go, and counts the attempt. */
@@ -54,27 +54,25 @@ export class HeldJobs {
     counters: Counter[] = [],
   ): Promise<void> {
     const { worker } = this;
-    return this.#redis.step({ op: "move", worker, field, store, counters });
+    return this.redis.step({ op: "move", worker, field, store, counters });
   }
 
   /** Describes a held job for the engine. */
-  running(payload: Payload, queue: string): RunningJob {
+  describe(payload: Payload, queue: string): RunningJob {
     return { payload, queue, worker: this.id, since: Date.now() };
   }
 
   /** Sends a job that has become due to its queue. */
   async promote(held: HeldPayload): Promise<void> {
-    const format = this.#format;
+    const { format } = this;
     let due: { queue: string; text: string };
     try {
       due = format.promote(format.read(held.text));
     } catch (error) {
       return await this.giveUpMalformed(held, error);
     }
-    await this.move(
-      held.field,
-      pushCommands(format, due.queue, due.text, "back"),
-    );
+    const { queue, text } = due;
+    await this.move(held.field, pushCommands(format, queue, text, "back"));
   }
 
   /** Puts what is no job among the dead, whole and with the cause. */
@@ -85,22 +83,17 @@ export class HeldJobs {
     const args = [text];
     // The client has replaced any bytes that are not UTF-8.
     if (text.includes("\uFFFD")) {
-      const { worker } = this;
-      args.push(
-        await this.#redis.step({ op: "read", worker, field, hex: true }),
-      );
+      const { redis, worker } = this;
+      args.push(await redis.step({ op: "read", worker, field, hex: true }));
     }
-    const stub = this.#format.malformedJob(args);
-    await this.#giveUp(
-      field,
-      this.running(stub, queue || DEFAULT_QUEUE),
-      cause,
-    );
+    const stub = this.format.malformedJob(args);
+    const job = this.describe(stub, queue || DEFAULT_QUEUE);
+    await this.#giveUp(field, job, cause);
   }
 
   /** Gives the fields of all that is held. */
   fields(): Promise<string[]> {
-    return this.#redis.step({ op: "fields", worker: this.worker });
+    return this.redis.run(["HKEYS", `${this.worker[0]}held:${this.id}`]);
   }
 
   /** Puts payloads back in their old order. `crashed` counts against the jobs. */
@@ -110,7 +103,7 @@ export class HeldJobs {
     const all = await Promise.all(latestFirst.map(async (field) => ({
       field,
       queue: field.slice(field.indexOf(":") + 1),
-      text: await this.#redis.step<string>({ op: "read", worker, field }),
+      text: await this.redis.step<string>({ op: "read", worker, field }),
     })));
     await Promise.all(
       all.filter(({ text }) => typeof text === "string").map((held) =>
@@ -124,11 +117,11 @@ export class HeldJobs {
   /** Puts all back, and then removes every trace of the worker. */
   async releaseAll(how: "crashed" | "resigned"): Promise<void> {
     await this.requeue(await this.fields(), how === "crashed");
-    await this.#redis.step({
+    await this.redis.step({
       op: "unregister",
       worker: this.worker,
       resign: how === "resigned",
-      commands: this.#format.removeStatus(this.id),
+      commands: this.format.removeStatus(this.id),
     });
   }
 
@@ -136,7 +129,7 @@ export class HeldJobs {
     const { field, queue } = held;
     let payload: Payload;
     try {
-      payload = this.#format.read(held.text);
+      payload = this.format.read(held.text);
     } catch (error) {
       return await this.giveUpMalformed(held, error);
     }
@@ -146,19 +139,15 @@ export class HeldJobs {
         `${crashes} workers died while they ran this job`,
       );
       error.name = "WorkerLostError";
-      return await this.#giveUp(field, this.running(payload, queue), error);
+      return await this.#giveUp(field, this.describe(payload, queue), error);
     }
-    const text = crashed
-      ? withFields(held.text, {
-        ...payload.idField,
-        [CRASHES_FIELD]: `${crashes}`,
-      })
-      : held.text;
-    await this.move(field, pushCommands(this.#format, queue, text, "front"));
+    const changes = { ...payload.idField, [CRASHES_FIELD]: `${crashes}` };
+    const text = crashed ? withFields(held.text, changes) : held.text;
+    await this.move(field, pushCommands(this.format, queue, text, "front"));
   }
 
   async #giveUp(field: string, job: RunningJob, cause: unknown): Promise<void> {
-    const format = this.#format;
+    const format = this.format;
     const failure = { ...describeError(cause), backtrace: [] };
     const store = await format.giveUp(job, failure, true);
     await this.move(field, store, format.counters(this.id, true));

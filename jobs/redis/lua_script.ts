@@ -47,8 +47,6 @@ export type Step =
     store: Command[];
     counters: Counter[];
   }
-  /** Gives the fields that a worker holds. */
-  | { op: "fields"; worker: WorkerRef }
   /** Gives a held payload, or its bytes in hex. */
   | { op: "read"; worker: WorkerRef; field: string; hex?: boolean }
   /** Gives the ids of the workers, beside this one, that have no lease. */
@@ -130,7 +128,7 @@ end
 function ops.renew(step)
   touch(held(step.worker))
   call("SADD", registry(step.worker), step.worker[2])
-  return call("SET", lease(step.worker), "1", "PX", step.lease)
+  return call("SET", lease(step.worker), "1", "PX", math.ceil(step.lease))
 end
 
 function ops.take(step)
@@ -158,10 +156,6 @@ function ops.move(step)
     if call("INCR", counter[1]) == 1 and counter[2] then call("EXPIRE", unpack(counter)) end
   end
   return 1
-end
-
-function ops.fields(step)
-  return call("HKEYS", held(step.worker))
 end
 
 function ops.read(step)

@@ -1,38 +1,27 @@
 import { clock } from "../../internal/clock.ts";
 import type { SessionOwner } from "../broker.ts";
 import { Sleeper } from "../sleeper.ts";
-import type { StepBatcher } from "./step_batcher.ts";
-import type { JobFormat, RunningJob } from "./format.ts";
 import { HeldJobs } from "./held_jobs.ts";
-import type { JobFetcher } from "./job_fetcher.ts";
+import type { OwnJobs } from "./own_jobs.ts";
 
 /** The longest time between two heartbeats, and between two sweeps. */
 const HEARTBEAT_INTERVAL = 1000;
 /** The longest time for which an unchanged worker is not shown anew. */
-const REFRESH = 5000;
+const STATUS_INTERVAL = 5000;
 /** The time between two looks at the schedules. */
-const POLL = 250;
+const POLL_INTERVAL = 250;
 /** How many due jobs are moved at once. */
-const BATCH = 100;
+const PROMOTE_BATCH = 100;
 /** How long running jobs get after a "Stop" in Sidekiq's tools: its default. */
 const STOP_TIMEOUT = 25_000;
-
-/** The parts of a session that its maintenance needs. */
-export interface MaintenanceParts {
-  readonly redis: StepBatcher;
-  readonly format: JobFormat;
-  readonly heldJobs: HeldJobs;
-  readonly fetcher: JobFetcher;
-  readonly owner: SessionOwner;
-  readonly runningJobs: ReadonlySet<RunningJob>;
-}
 
 /**
  * The loops of every worker: it keeps its lease, shows itself, moves due jobs
  * to their queues, and recovers the jobs of dead workers.
  */
 export class Maintenance {
-  readonly #parts: MaintenanceParts;
+  readonly #jobs: OwnJobs;
+  readonly #owner: SessionOwner;
   readonly #sleeper = new Sleeper();
   readonly #since = Date.now();
   readonly #loops: Promise<void>[];
@@ -41,13 +30,14 @@ export class Maintenance {
   /** When the last heartbeat got through, and since when they all have. */
   #contact = { last: clock.now(), since: -Infinity };
 
-  constructor(parts: MaintenanceParts) {
-    const beat = Math.min(parts.owner.lease / 3, HEARTBEAT_INTERVAL);
-    this.#parts = parts;
+  constructor(jobs: OwnJobs, owner: SessionOwner) {
+    const beat = Math.min(owner.lease / 3, HEARTBEAT_INTERVAL);
+    this.#jobs = jobs;
+    this.#owner = owner;
     this.#loops = [
       this.#repeat(beat, () => this.#heartbeat()),
       this.#repeat(beat, () => this.#recoverJobs()),
-      this.#repeat(POLL, () => this.#promote()),
+      this.#repeat(POLL_INTERVAL, () => this.#promote()),
     ];
   }
 
@@ -84,45 +74,50 @@ export class Maintenance {
   }
 
   async #renew(): Promise<void> {
-    const { fetcher, owner } = this.#parts;
-    await fetcher.renew();
+    const { redis, worker } = this.#jobs;
+    const { lease } = this.#owner;
+    await redis.step({ op: "renew", worker, lease });
     const now = clock.now();
     const { last, since } = this.#contact;
-    const wasCutOff = now - last > owner.lease * 2 / 3;
+    const wasCutOff = now - last > lease * 2 / 3;
     this.#contact = { last: now, since: wasCutOff ? now : since };
   }
 
   async #publishStatus(): Promise<void> {
-    const { redis, format, heldJobs, owner } = this.#parts;
-    const runningJobs = [...this.#parts.runningJobs];
+    const { redis, format, id, running } = this.#jobs;
+    const owner = this.#owner;
+    const runningJobs = [...running];
     const state = String([
       owner.fetching,
       Object.values(owner.dispatches).map(({ maxGo }) => maxGo),
       runningJobs.map(({ payload }) => payload.id),
     ]);
     const at = clock.now();
-    if (state === this.#published.state && at < this.#published.at + REFRESH) {
+    if (
+      state === this.#published.state &&
+      at < this.#published.at + STATUS_INTERVAL
+    ) {
       return;
     }
-    const status = { id: heldJobs.id, owner, since: this.#since, runningJobs };
+    const status = { id, owner, since: this.#since, runningJobs };
     await redis.step({ op: "run", commands: format.publishStatus(status) });
     this.#published = { state, at };
   }
 
   async #readSignal(): Promise<void> {
-    const { redis, format, heldJobs, owner } = this.#parts;
-    const key = format.signalsKey?.(heldJobs.id);
+    const { redis, format, id } = this.#jobs;
+    const key = format.signalsKey?.(id);
     const signal = key && await redis.run(["RPOP", key]);
-    if (signal === "TSTP") owner.quiet();
+    if (signal === "TSTP") this.#owner.quiet();
     // Not awaited: closing waits for this very round.
-    if (signal === "TERM") owner.close({ timeout: STOP_TIMEOUT });
+    if (signal === "TERM") this.#owner.close({ timeout: STOP_TIMEOUT });
   }
 
   async #recoverJobs(): Promise<void> {
-    const { redis, format, heldJobs, fetcher } = this.#parts;
+    const { redis, format, worker } = this.#jobs;
     const [dead] = await Promise.all([
-      redis.step<string[]>({ op: "deadWorkers", worker: heldJobs.worker }),
-      fetcher.requeueUntracked(),
+      redis.step<string[]>({ op: "deadWorkers", worker }),
+      this.#jobs.requeueUntracked(),
     ]);
     if (!this.#trustsLeases) return;
     await allFinished(
@@ -135,23 +130,28 @@ export class Maintenance {
    * it gives the others a lease to come back, before it takes them for dead.
    */
   get #trustsLeases(): boolean {
-    const { lease } = this.#parts.owner;
+    const { lease } = this.#owner;
     const { last, since } = this.#contact;
     return clock.now() - last < lease && clock.now() - since >= lease;
   }
 
   async #promote(): Promise<boolean> {
-    const { format, heldJobs, fetcher } = this.#parts;
+    const jobs = this.#jobs;
+    const request = {
+      queue: "",
+      count: PROMOTE_BATCH,
+      lease: this.#owner.lease,
+    };
     const counts = await allFinished(
-      format.schedules().map(async (source) => {
-        const due = await fetcher.take(source, "", BATCH);
-        await allFinished(
-          due.map((held) => fetcher.untrackAfter(held, heldJobs.promote(held))),
+      jobs.format.schedules().map(async (from) => {
+        const due = await jobs.take({ from, ...request });
+        await Promise.all(
+          due.map((held) => jobs.untrackAfter(held, jobs.promote(held))),
         );
         return due.length;
       }),
     );
-    return counts.includes(BATCH);
+    return counts.includes(PROMOTE_BATCH);
   }
 }
 

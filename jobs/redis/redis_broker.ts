@@ -8,7 +8,7 @@ import { checkName } from "../names_and_ids.ts";
 import { PendingPromises } from "../pending_promises.ts";
 import { StepBatcher } from "./step_batcher.ts";
 import type { JobFormat } from "./format.ts";
-import { RedisSession } from "./worker_session.ts";
+import { WorkerSession } from "./worker_session.ts";
 import type { RedisBrokerOptions, RedisClient } from "./types.ts";
 
 /** A broker on Redis, in the format of any engine. */
@@ -44,7 +44,7 @@ export class RedisBroker implements Broker {
   }
 
   open(worker: SessionOwner): BrokerSession {
-    return new RedisSession(this.#connect, this.#format, worker);
+    return new WorkerSession(this.#connect, this.#format, worker);
   }
 
   async close(): Promise<void> {

@@ -1,3 +1,4 @@
+import { afterTurn } from "../../internal/event_loop.ts";
 import { Connection } from "./connection.ts";
 import { type Command, SCRIPT, type Step } from "./lua_script.ts";
 import type { RedisClient } from "./types.ts";
@@ -5,10 +6,6 @@ import type { RedisClient } from "./types.ts";
 /** Bounds on one call of the script, during which Redis serves nobody else. */
 const MAX_STEPS = 500;
 const MAX_LENGTH = 1024 * 1024;
-
-const { setImmediate } = globalThis as {
-  setImmediate?: (callback: () => void) => unknown;
-};
 
 interface Waiting {
   readonly json: string;
@@ -55,7 +52,7 @@ export class StepBatcher {
   async #sendAll(): Promise<void> {
     this.#sending = true;
     while (this.#waiting.length) {
-      await new Promise<void>((turn) => (setImmediate ?? setTimeout)(turn));
+      await new Promise<void>(afterTurn);
       const batch = this.#nextBatch();
       if (batch.length === 0) break;
       try {

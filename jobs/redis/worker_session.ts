@@ -17,10 +17,10 @@ import {
   type RunningJob,
   seconds,
 } from "./format.ts";
-import { crashesOf, HeldJobs, type HeldPayload } from "./held_jobs.ts";
+import { crashesOf, type HeldPayload } from "./held_jobs.ts";
 import { withFields } from "./json_fields.ts";
 import type { Command } from "./lua_script.ts";
-import { JobFetcher } from "./job_fetcher.ts";
+import { OwnJobs } from "./own_jobs.ts";
 import type { RedisClient } from "./types.ts";
 import { Maintenance } from "./maintenance.ts";
 
@@ -34,16 +34,13 @@ const RETRY_DELAY = 200;
 const CLOSE_TIMEOUT = 5000;
 
 /** One worker on Redis: it lends it jobs, and records what became of them. */
-export class RedisSession implements BrokerSession {
+export class WorkerSession implements BrokerSession {
   readonly #connect: () => RedisClient;
-  readonly #format: JobFormat;
-  readonly #redis: StepBatcher;
-  readonly #heldJobs: HeldJobs;
-  readonly #fetcher: JobFetcher;
+  readonly #lease: number;
+  readonly #jobs: OwnJobs;
   readonly #maintenance: Maintenance;
   /** A blocking command needs a connection to itself. */
   readonly #watchers = new Map<string, Connection>();
-  readonly #runningJobs = new Set<RunningJob>();
   readonly #endings = new PendingPromises();
   readonly #sleeper = new Sleeper();
   /** The one suspect that this worker runs. */
@@ -56,36 +53,20 @@ export class RedisSession implements BrokerSession {
     owner: SessionOwner,
   ) {
     const id = format.newWorkerId(Object.keys(owner.dispatches));
-    const redis = this.#redis = new StepBatcher(connect);
-    const heldJobs = this.#heldJobs = new HeldJobs(redis, format, id);
-    const fetcher = this.#fetcher = new JobFetcher(
-      redis,
-      heldJobs,
-      owner.lease,
-    );
     this.#connect = connect;
-    this.#format = format;
-    const runningJobs = this.#runningJobs;
-    this.#maintenance = new Maintenance({
-      redis,
-      format,
-      heldJobs,
-      fetcher,
-      owner,
-      runningJobs,
-    });
+    this.#lease = owner.lease;
+    this.#jobs = new OwnJobs(new StepBatcher(connect), format, id);
+    this.#maintenance = new Maintenance(this.#jobs, owner);
   }
 
   async take(queue: string, count: number): Promise<Delivery[]> {
     if (this.#closed) return [];
-    const { prefix, front } = this.#format;
+    const { prefix, front } = this.#jobs.format;
     const key = queueKey(prefix, queue);
     const pop = front === "LEFT" ? "LPOP" : "RPOP";
-    const taken = await this.#fetcher.take(
-      { kind: "list", key, pop },
-      queue,
-      count,
-    );
+    const from = { kind: "list", key, pop } as const;
+    const lease = this.#lease;
+    const taken = await this.#jobs.take({ from, queue, count, lease });
     // What was taken meanwhile goes back with all the rest.
     if (this.#closed) return [];
     const deliveries: Delivery[] = [];
@@ -102,7 +83,7 @@ export class RedisSession implements BrokerSession {
 
   async wait(queue: string): Promise<void> {
     if (this.#closed) return;
-    const { prefix, front } = this.#format;
+    const { prefix, front } = this.#jobs.format;
     const key = queueKey(prefix, queue);
     const watcher = this.#watchers.get(queue) ?? new Connection(this.#connect);
     this.#watchers.set(queue, watcher);
@@ -124,7 +105,7 @@ export class RedisSession implements BrokerSession {
     const left = this.#signOff();
     await this.#sleeper.sleep(CLOSE_TIMEOUT, left);
     this.#sleeper.close();
-    this.#redis.close();
+    this.#jobs.redis.close();
     await left.catch((error) => {
       console.error(
         `The worker could not sign off. Others will recover its jobs: ${error}`,
@@ -133,32 +114,27 @@ export class RedisSession implements BrokerSession {
   }
 
   async #signOff(): Promise<void> {
-    await Promise.all([
-      this.#maintenance.stop(),
-      this.#endings.settled(),
-    ]);
-    await this.#retryUntilClosed(() => this.#heldJobs.releaseAll("resigned"));
+    await Promise.all([this.#maintenance.stop(), this.#endings.settled()]);
+    await this.#retryUntilClosed(() => this.#jobs.releaseAll("resigned"));
   }
 
   /** Gives a delivery, or else the promise that the payload has gone elsewhere. */
   #deliverOrDivert(held: HeldPayload): Delivery | Promise<void> {
     let payload: Payload;
     try {
-      payload = this.#format.read(held.text);
+      payload = this.#jobs.format.read(held.text);
     } catch (error) {
-      return this.#fetcher.untrackAfter(
-        held,
-        this.#heldJobs.giveUpMalformed(held, error),
-      );
+      const moved = this.#jobs.giveUpMalformed(held, error);
+      return this.#jobs.untrackAfter(held, moved);
     }
-    const job = this.#heldJobs.running(payload, held.queue);
+    const job = this.#jobs.describe(payload, held.queue);
     if (crashesOf(payload) >= SUSPECT_CRASHES) {
       // Jobs that were recovered together would also die together, each time,
       // for the fault of one. So they take turns.
       if (this.#suspect) return this.#postpone(held, payload);
       this.#suspect = job;
     }
-    this.#runningJobs.add(job);
+    this.#jobs.running.add(job);
     const { id, name, args, attempt, retries } = payload;
     const end = (outcome: Outcome) => {
       const ending = this.#end(held, job, outcome);
@@ -171,13 +147,13 @@ export class RedisSession implements BrokerSession {
   #postpone(held: HeldPayload, { text, idField }: Payload): Promise<void> {
     const store = [
       "ZADD",
-      this.#format.retryKey,
+      this.#jobs.format.retryKey,
       seconds(Date.now() + 1000 * Math.random()),
       withFields(text, { ...idField, queue: JSON.stringify(held.queue) }),
     ];
-    return this.#fetcher.untrackAfter(
+    return this.#jobs.untrackAfter(
       held,
-      this.#heldJobs.move(held.field, [store]),
+      this.#jobs.move(held.field, [store]),
     );
   }
 
@@ -191,13 +167,13 @@ export class RedisSession implements BrokerSession {
       const store = await this.#destination(job, outcome);
       const counts = type === "released"
         ? []
-        : this.#format.counters(job.worker, type !== "succeeded");
+        : this.#jobs.format.counters(job.worker, type !== "succeeded");
       await this.#retryUntilClosed(() =>
-        this.#heldJobs.move(held.field, store, counts)
+        this.#jobs.move(held.field, store, counts)
       );
     } finally {
-      this.#fetcher.untrack(held);
-      this.#runningJobs.delete(job);
+      this.#jobs.untrack(held);
+      this.#jobs.running.delete(job);
       if (this.#suspect === job) this.#suspect = undefined;
     }
   }
@@ -206,7 +182,7 @@ export class RedisSession implements BrokerSession {
     job: RunningJob,
     outcome: Outcome,
   ): Command[] | Promise<Command[]> {
-    const format = this.#format;
+    const format = this.#jobs.format;
     switch (outcome.type) {
       case "succeeded":
         return [];
