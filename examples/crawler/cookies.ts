@@ -54,7 +54,10 @@ function parse(line: string, url: URL): Cookie | undefined {
     .fromEntries(
       attributes.map(([name, value = ""]) => [name.toLowerCase(), value]),
     );
-  const date = Date.parse(expires);
+  // `Date.parse` takes "0" for a date, and the year 55 for 1955.
+  const date = expires.includes(":")
+    ? Date.parse(expires.replace(/-([0-6]\d) /, "-20$1 "))
+    : NaN;
   const cookie = {
     pair: value === undefined ? name : `${name}=${value}`,
     domain: domain?.replace(/^\./, "").toLowerCase() || url.hostname,

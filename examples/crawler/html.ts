@@ -159,13 +159,13 @@ function buttonHrefs(
   [[, form], ...controls]: [name: string, attributes: Attributes][],
   encoding: string,
 ): string[] {
-  const hidden: Attributes[] = [];
+  const hidden = new Set<Attributes>();
   const buttons: Attributes[] = [];
   for (const [name, control] of controls) {
     if ("disabled" in control) continue;
     const type = control.type?.toLowerCase() ??
       (name === "button" ? "submit" : "text");
-    if (type === "hidden") hidden.push(control);
+    if (type === "hidden") hidden.add(control);
     else if (type === "submit") buttons.push(control);
     else if (type !== "button" && type !== "reset") return [];
   }
@@ -173,7 +173,7 @@ function buttonHrefs(
     const { formaction = form.action, formmethod = form.method } = button;
     if (!formaction || /^(post|dialog)$/i.test(formmethod ?? "")) return [];
     const fields = controls.map(([, control]) => control)
-      .filter((control) => control === button || hidden.includes(control))
+      .filter((control) => control === button || hidden.has(control))
       .flatMap(({ name, value = "" }) => name ? [[name, value]] : []);
     return formHref(formaction, fields, encoding);
   });

@@ -14,8 +14,14 @@ const REFRESH =
   /^\s*[\d.]+(?:$|(?=[\s;,])\s*[;,]?\s*(?:url\s*=\s*)?(?:'([^']*)|"([^"]*)|(.*)))/is;
 
 /** Comments and other strings are matched too, so that no URL is seen in them. */
-const CSS_TOKEN =
-  /\/\*.*?(?:\*\/|$)|(@import\s*|\b(?:url|image-set)\(\s*)?(?:"((?:\\.|[^\\"\n])*)"|'((?:\\.|[^\\'\n])*)')|\burl\(\s*((?:\\[\da-f]{1,6}\s|\\.|[^\\\s"'()])*)/gis;
+const CSS_TOKEN = new RegExp(
+  [
+    /\/\*.*?(?:\*\/|$)/,
+    /(@import\s*|\b(?:url|image-set)\(\s*)?(?:"((?:[^\\"\n]+|\\.)*)"?|'((?:[^\\'\n]+|\\.)*)'?)/,
+    /\burl\(\s*((?:[^\\\s"'()]+|\\[\da-f]{1,6}\s|\\.)*)/,
+  ].map(({ source }) => source).join("|"),
+  "gis",
+);
 
 /** Resolves a link to the URL that a request for it would name. */
 export function resolve(href: string, base?: string): string | undefined {

@@ -117,6 +117,12 @@ describe("Crawl and assets:", () => {
     });
   }
 
+  it("reads on after megabytes of data: URLs in CSS", async () => {
+    const data = `data:,${"x".repeat(5e6)}`;
+    const body = `<style>p { b: url("${data}"), url(${data}), url(a) }</style>`;
+    assertEquals(await followed(body, {}, { assets: true }), ["/a"]);
+  });
+
   it("checks every candidate, and goes through styles at any depth", async () => {
     await using other = serve();
     await using site = serve({

@@ -167,6 +167,10 @@ describe("CookieJar", () => {
       [`a=1; ${PAST}; Max-Age=60`, "b=2; Expires=never; Max-Age=x"],
       { "": "a=1; b=2" },
     ],
+    "reads a date as a browser does": [
+      ["a=1; Expires=0", "b=2; Expires=Fri, 01-Jan-65 00:00:00 GMT"],
+      { "": "a=1; b=2" },
+    ],
     "keeps a value as it is": [
       [` a = "x=y z" `, "b=\xc3\xa0", "bare", `c=${"x".repeat(5000)}`],
       { "": `a="x=y z"; b=\xc3\xa0; bare` },
