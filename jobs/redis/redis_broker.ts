@@ -3,17 +3,18 @@ import {
   checkObject,
   checkString,
 } from "../../internal/check.ts";
+import type { Connect } from "../../internal/redis/connection.ts";
 import type { Broker, BrokerSession, NewJob, SessionOwner } from "../broker.ts";
 import { checkName } from "../names_and_ids.ts";
 import { PendingPromises } from "../pending_promises.ts";
 import { StepBatcher } from "./step_batcher.ts";
 import type { JobFormat } from "./format.ts";
 import { WorkerSession } from "./worker_session.ts";
-import type { RedisBrokerOptions, RedisClient } from "./types.ts";
+import type { RedisBrokerOptions } from "./types.ts";
 
 /** A broker on Redis, in the format of any engine. */
 export class RedisBroker implements Broker {
-  readonly #connect: () => RedisClient;
+  readonly #connect: Connect;
   readonly #format: JobFormat;
   readonly #pushes = new PendingPromises();
   /** Made anew after `close`, since another `Jobs` may share the broker. */

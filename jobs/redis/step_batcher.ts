@@ -1,7 +1,9 @@
 import { afterTurn } from "../../internal/event_loop.ts";
-import { Connection } from "./connection.ts";
+import {
+  type Connect,
+  RedisConnection,
+} from "../../internal/redis/connection.ts";
 import { type Command, SCRIPT, type Step } from "./lua_script.ts";
-import type { RedisClient } from "./types.ts";
 
 /** Bounds on one call of the script, during which Redis serves nobody else. */
 const MAX_STEPS = 500;
@@ -19,14 +21,13 @@ interface Waiting {
  * fetch of the next cost one trip between them.
  */
 export class StepBatcher {
-  readonly #connection: Connection;
+  readonly #connection: RedisConnection;
   #waiting: Waiting[] = [];
   #sending = false;
-  #sha: string | undefined;
   #closed: Error | undefined;
 
-  constructor(connect: () => RedisClient) {
-    this.#connection = new Connection(connect);
+  constructor(connect: Connect) {
+    this.#connection = new RedisConnection(connect);
   }
 
   /** Runs a step, and gives its reply. */
@@ -56,9 +57,11 @@ export class StepBatcher {
       const batch = this.#nextBatch();
       if (batch.length === 0) break;
       try {
-        const replies = await this.#evaluate(
-          `[${batch.map(({ json }) => json).join(",")}]`,
-        ) as [number | string, unknown][];
+        const steps = `[${batch.map(({ json }) => json).join(",")}]`;
+        const replies = await this.#connection.eval(SCRIPT, [], [steps]) as [
+          ok: number | string,
+          reply: unknown,
+        ][];
         for (const [index, [ok, reply]] of replies.entries()) {
           if (Number(ok)) batch[index]!.resolve(reply);
           else batch[index]!.reject(this.#refusal(String(reply)));
@@ -79,19 +82,6 @@ export class StepBatcher {
       if (++count === MAX_STEPS || length >= MAX_LENGTH) break;
     }
     return this.#waiting.splice(0, count);
-  }
-
-  async #evaluate(steps: string): Promise<unknown> {
-    const connection = this.#connection;
-    if (this.#sha) {
-      try {
-        return await connection.call("EVALSHA", this.#sha, 0, steps);
-      } catch (error) {
-        if (!String(error).includes("NOSCRIPT")) throw error;
-      }
-    }
-    this.#sha = await connection.call("SCRIPT", "LOAD", SCRIPT) as string;
-    return await connection.call("EVAL", SCRIPT, 0, steps);
   }
 
   #refusal(message: string): Error {

@@ -7,7 +7,10 @@ import type {
 import { Sleeper } from "../sleeper.ts";
 import { PendingPromises } from "../pending_promises.ts";
 import { StepBatcher } from "./step_batcher.ts";
-import { Connection } from "./connection.ts";
+import {
+  type Connect,
+  RedisConnection,
+} from "../../internal/redis/connection.ts";
 import {
   describeError,
   type JobFormat,
@@ -21,7 +24,6 @@ import { crashesOf, type HeldPayload } from "./held_jobs.ts";
 import { withFields } from "./json_fields.ts";
 import type { Command } from "./lua_script.ts";
 import { OwnJobs } from "./own_jobs.ts";
-import type { RedisClient } from "./types.ts";
 import { Maintenance } from "./maintenance.ts";
 
 /** From this many crashes on, a job is suspected of causing them. */
@@ -35,12 +37,12 @@ const CLOSE_TIMEOUT = 5000;
 
 /** One worker on Redis: it lends it jobs, and records what became of them. */
 export class WorkerSession implements BrokerSession {
-  readonly #connect: () => RedisClient;
+  readonly #connect: Connect;
   readonly #lease: number;
   readonly #jobs: OwnJobs;
   readonly #maintenance: Maintenance;
   /** A blocking command needs a connection to itself. */
-  readonly #watchers = new Map<string, Connection>();
+  readonly #watchers = new Map<string, RedisConnection>();
   readonly #endings = new PendingPromises();
   readonly #sleeper = new Sleeper();
   /** The one suspect that this worker runs. */
@@ -48,7 +50,7 @@ export class WorkerSession implements BrokerSession {
   #closed: Promise<void> | undefined;
 
   constructor(
-    connect: () => RedisClient,
+    connect: Connect,
     format: JobFormat,
     owner: SessionOwner,
   ) {
@@ -85,7 +87,8 @@ export class WorkerSession implements BrokerSession {
     if (this.#closed) return;
     const { prefix, front } = this.#jobs.format;
     const key = queueKey(prefix, queue);
-    const watcher = this.#watchers.get(queue) ?? new Connection(this.#connect);
+    const watcher = this.#watchers.get(queue) ??
+      new RedisConnection(this.#connect);
     this.#watchers.set(queue, watcher);
     try {
       // Moving a job onto its own place waits for one, and takes nothing.
