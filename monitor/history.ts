@@ -1,4 +1,4 @@
-import { Chain } from "./chain.ts";
+import { LinkedList } from "../internal/linked_list.ts";
 import type { TaskRecord } from "./task_record.ts";
 
 /** How many finished tasks are kept, and for how long. */
@@ -8,42 +8,41 @@ export interface HistoryLimits {
 }
 
 /**
- * The finished tasks of a dispatch. It has no timer: what has expired goes at
- * the next ending or the next look.
+ * The finished tasks of a dispatch. It has no timer: expired records are
+ * dropped when a task ends, or at the next query.
  */
 export class History {
   readonly #limits: HistoryLimits;
-  readonly #forget: (record: TaskRecord) => void;
+  readonly #onDrop: (record: TaskRecord) => void;
   // Failures are apart, because on a busy dispatch the successes would push
   // them out before anyone had seen them.
-  readonly #failures = new Chain();
-  readonly #others = new Chain();
-  #endings = 0;
+  readonly #failures = new LinkedList<TaskRecord>();
+  readonly #others = new LinkedList<TaskRecord>();
+  #endCount = 0;
 
-  /** `forget` is told of each record that goes. */
-  constructor(limits: HistoryLimits, forget: (record: TaskRecord) => void) {
+  /** `onDrop` is called for each record that is dropped. */
+  constructor(limits: HistoryLimits, onDrop: (record: TaskRecord) => void) {
     this.#limits = limits;
-    this.#forget = forget;
+    this.#onDrop = onDrop;
   }
 
   /** Adds a task that has just ended. */
   add(record: TaskRecord): void {
-    record.ending = ++this.#endings;
+    record.endOrder = ++this.#endCount;
     (record.state === "failed" ? this.#failures : this.#others).push(record);
     if (this.#failures.size + this.#others.size > this.#limits.max) {
-      this.#dropOldest(this.#firstToGo());
+      this.#dropOldest(this.#listToTrim());
     }
     this.expire(record.endedAt!);
   }
 
-  /** Lets go of the records that are too old at `now`. */
+  /** Drops the records that are too old at `now`. */
   expire(now: number): void {
     const deadline = now - this.#limits.ttl;
     this.#dropUntil(this.#failures, deadline);
     this.#dropUntil(this.#others, deadline);
   }
 
-  /** Lets go of every record. */
   clear(): void {
     this.#dropUntil(this.#failures, Infinity);
     this.#dropUntil(this.#others, Infinity);
@@ -54,7 +53,7 @@ export class History {
     let failure = this.#failures.newest;
     let other = this.#others.newest;
     while (failure || other) {
-      if (failure && (!other || failure.ending > other.ending)) {
+      if (failure && (!other || failure.endOrder > other.endOrder)) {
         yield failure;
         failure = failure.older;
       } else {
@@ -64,25 +63,25 @@ export class History {
     }
   }
 
-  /** The chain with the oldest record, but a tenth of the room is for failures. */
-  #firstToGo(): Chain {
+  /** The list with the oldest record, but a tenth of the room is for failures. */
+  #listToTrim(): LinkedList<TaskRecord> {
     const failures = this.#failures;
     const others = this.#others;
     if (failures.size <= this.#limits.max / 10) return others;
     const older = others.oldest &&
-      others.oldest.ending < failures.oldest!.ending;
+      others.oldest.endOrder < failures.oldest!.endOrder;
     return older ? others : failures;
   }
 
-  #dropUntil(chain: Chain, deadline: number): void {
-    while (chain.oldest && chain.oldest.endedAt! <= deadline) {
-      this.#dropOldest(chain);
+  #dropUntil(list: LinkedList<TaskRecord>, deadline: number): void {
+    while (list.oldest && list.oldest.endedAt! <= deadline) {
+      this.#dropOldest(list);
     }
   }
 
-  #dropOldest(chain: Chain): void {
-    const record = chain.oldest!;
-    chain.remove(record);
-    this.#forget(record);
+  #dropOldest(list: LinkedList<TaskRecord>): void {
+    const record = list.oldest!;
+    list.remove(record);
+    this.#onDrop(record);
   }
 }

@@ -1,6 +1,6 @@
 import { checkString, numberCheck, refuse } from "../internal/check.ts";
 import type { Dispatch } from "../mod.ts";
-import { Router } from "./http/router.ts";
+import { handle, type Site } from "./http/router.ts";
 import { readDispatches, readFilter, readOptions } from "./options.ts";
 import { formatMetrics } from "./prometheus.ts";
 import { Report } from "./report.ts";
@@ -44,12 +44,11 @@ export class Monitor implements Disposable {
   readonly #trackers = new Map<string, Tracker>();
   readonly #timeline = new Timeline();
   readonly #reports = new Set<Report>();
-  readonly #router: Router;
-  #disposed = false;
+  readonly #site: Site;
 
   /** Answers for the dashboard, the metrics and the API. It needs no `this`. */
   readonly fetch: (request: Request) => Promise<Response> = (request) =>
-    this.#router.answer(request);
+    handle(request, this.#site);
 
   /** Starts to watch, tasks that were added earlier too. It makes no timer. */
   constructor(
@@ -58,11 +57,10 @@ export class Monitor implements Disposable {
   ) {
     const entries = readDispatches(dispatches);
     const settings = readOptions(options);
-    const shared = { ...settings, timeline: this.#timeline };
     for (const [name, dispatch] of entries) {
-      this.#trackers.set(name, new Tracker(dispatch, shared));
+      this.#trackers.set(name, new Tracker(dispatch, this.#timeline, settings));
     }
-    this.#router = new Router(this.#trackers, settings);
+    this.#site = { ...settings, trackers: this.#trackers, disposed: false };
   }
 
   /**
@@ -107,7 +105,7 @@ export class Monitor implements Disposable {
    * returns is called. It does not keep the program alive.
    */
   report(options: ReportOptions = {}): () => void {
-    if (this.#disposed) throw new TypeError("The monitor is disposed");
+    if (this.#site.disposed) throw new TypeError("The monitor is disposed");
     const report = new Report(this.#trackers, this.#timeline, options);
     this.#reports.add(report);
     return () => {
@@ -117,8 +115,7 @@ export class Monitor implements Disposable {
 
   /** Stops watching, reporting and serving. The dispatches run on. */
   [Symbol.dispose](): void {
-    this.#disposed = true;
-    this.#router.close();
+    this.#site.disposed = true;
     for (const report of this.#reports) report.stop();
     this.#reports.clear();
     for (const tracker of this.#trackers.values()) tracker.detach();

@@ -1,6 +1,6 @@
 // Prometheus's text format, version 0.0.4.
 
-import { BOUNDS, type Durations } from "./durations.ts";
+import { BUCKET_BOUNDS, type Durations } from "./statistics.ts";
 import type { Tracker } from "./tracker.ts";
 
 /** The content type of the metrics. */
@@ -73,7 +73,7 @@ export function formatMetrics(trackers: ReadonlyMap<string, Tracker>): string {
 function histogram(label: string, times: Durations): string[] {
   let within = 0;
   return [
-    ...BOUNDS.map((bound, index) => {
+    ...BUCKET_BOUNDS.map((bound, index) => {
       within += times.buckets[index]!;
       return `_bucket{${label},le="${formatNumber(bound / 1000)}"} ${within}`;
     }),

@@ -4,13 +4,17 @@ import {
   numberCheck,
   optional,
 } from "../internal/check.ts";
-import { reportLine } from "./report_line.ts";
+import {
+  LONGEST_TIMER,
+  type Timer,
+  trySetTimeout,
+} from "../internal/timers.ts";
 import type { Timeline } from "./timeline.ts";
 import type { Tracker } from "./tracker.ts";
-import type { ReportOptions } from "./types.ts";
+import type { Percentiles, ReportOptions, TaskStatus } from "./types.ts";
 
-/** Most hosts fire a longer timer at once. */
-const LONGEST_TIMER = 2 ** 31 - 1;
+const MAX_STUCK_NAMED = 10;
+const MAX_NAME_LENGTH = 200;
 
 const checkEvery = numberCheck("a number > 0", (value) => value > 0);
 const checkEveryTasks = numberCheck(
@@ -19,10 +23,10 @@ const checkEveryTasks = numberCheck(
 );
 
 /**
- * Logs a line for each dispatch, by the clock or by the count of endings.
+ * Logs a line for each dispatch, at an interval or after a number of tasks.
  *
  * The timer is only a reminder. On Workers it cannot be set at module scope and
- * dies with its request, so an ending also gives a report that is overdue.
+ * dies with its request, so the end of a task also writes an overdue report.
  */
 export class Report {
   readonly #trackers: ReadonlyMap<string, Tracker>;
@@ -31,7 +35,7 @@ export class Report {
   readonly #log: (line: string) => unknown;
   readonly #unsubscribes: (() => void)[] = [];
   #due = Infinity;
-  #timer: ReturnType<typeof setTimeout> | undefined;
+  #timer: Timer;
   #stopped = false;
 
   constructor(
@@ -58,40 +62,34 @@ export class Report {
         if (now >= this.#due) this.#reportAll(now);
         else if (counted) this.#write(name, tracker);
       };
-      tracker.afterEnding.add(listener);
-      this.#unsubscribes.push(() => tracker.afterEnding.delete(listener));
+      tracker.endListeners.add(listener);
+      this.#unsubscribes.push(() => tracker.endListeners.delete(listener));
     }
     this.#due = timeline.now() + every;
-    this.#remind(every);
+    this.#setTimer(every);
   }
 
   stop(): void {
     this.#stopped = true;
     for (const unsubscribe of this.#unsubscribes) unsubscribe();
-    this.#remind(Infinity);
+    this.#setTimer(Infinity);
   }
 
   #reportAll(now: number): void {
     this.#due = now + this.#every;
-    this.#remind(this.#every);
+    this.#setTimer(this.#every);
     for (const [name, tracker] of this.#trackers) this.#write(name, tracker);
   }
 
   /** Replaces the timer with one that does not keep the program alive. */
-  #remind(delay: number): void {
-    try {
-      if (this.#timer !== undefined) clearTimeout(this.#timer);
-      this.#timer = undefined;
-      if (delay === Infinity) return;
-      this.#timer = setTimeout(() => {
-        const now = this.#timeline.now();
-        if (now >= this.#due) this.#reportAll(now);
-        else this.#remind(this.#due - now);
-      }, Math.min(Math.ceil(delay), LONGEST_TIMER));
-      (this.#timer as { unref?: () => void }).unref?.();
-    } catch {
-      // Module scope on Workers.
-    }
+  #setTimer(delay: number): void {
+    if (this.#timer !== undefined) clearTimeout(this.#timer);
+    this.#timer = delay === Infinity ? undefined : trySetTimeout(() => {
+      const now = this.#timeline.now();
+      if (now >= this.#due) this.#reportAll(now);
+      else this.#setTimer(this.#due - now);
+    }, Math.min(Math.ceil(delay), LONGEST_TIMER));
+    (this.#timer as { unref?: () => void } | undefined)?.unref?.();
   }
 
   /** A `log` that throws or rejects must harm neither a task nor the program. */
@@ -104,4 +102,59 @@ export class Report {
       console.error(error);
     }
   }
+}
+
+/** Describes a dispatch in one line. Most counts are left out while they are 0. */
+function reportLine(name: string, tracker: Tracker): string {
+  const now = tracker.snapshot();
+  const parts = [
+    now.closed && "closed",
+    !now.started && "stopped",
+    `running ${now.running}/${now.maxGo}`,
+    `waiting ${now.length}`,
+    now.suspended && `suspended ${now.suspended}`,
+    `${Number(now.throughput.toFixed(1))} tasks/s`,
+    `succeeded ${now.succeeded}`,
+    `failed ${now.failed}`,
+    now.cancelled && `cancelled ${now.cancelled}`,
+    now.retried && `retried ${now.retried}`,
+    now.abandoned && `abandoned ${now.abandoned}`,
+    now.wait && `wait ${percentiles(now.wait)}`,
+    now.run && `run ${percentiles(now.run)}`,
+  ];
+  if (now.stuckCount) {
+    const named = now.stuck.slice(0, MAX_STUCK_NAMED)
+      .map((id) => stuckTask(tracker.status(id)!));
+    const more = now.stuckCount - named.length;
+    if (more) named.push(`and ${more} more`);
+    parts.push(`stuck ${now.stuckCount}: ${named.join("; ")}`);
+  }
+  const title = /^[\w./-]+$/.test(name) ? name : quote(name);
+  return `${title}: ${parts.filter(Boolean).join(", ")}`;
+}
+
+function stuckTask({ id, name, runTime = 0 }: TaskStatus): string {
+  const label = name === undefined ? "" : ` ${quote(name)}`;
+  return `#${id}${label} for ${duration(runTime)}`;
+}
+
+function percentiles({ p50, p99 }: Percentiles): string {
+  return `p50 ${duration(p50)} p99 ${duration(p99)}`;
+}
+
+function duration(time: number): string {
+  return time < 1000
+    ? `${Math.round(time)}ms`
+    : `${Number((time / 1000).toFixed(1))}s`;
+}
+
+/** Quotes a name, so that it can neither end the line nor steer a terminal. */
+function quote(name: string): string {
+  const short = name.length > MAX_NAME_LENGTH
+    ? `${name.slice(0, MAX_NAME_LENGTH)}…`
+    : name;
+  return JSON.stringify(short).replace(
+    /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu,
+    (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
 }

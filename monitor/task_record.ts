@@ -18,16 +18,16 @@ export class TaskRecord {
   startedAt: number | undefined;
   endedAt: number | undefined;
   /** When the present wait or attempt began, or else when the monitor did. */
-  since: number;
-  /** Whether `since` is the true beginning, and so fit for the statistics. */
-  timed: boolean;
+  phaseStart: number;
+  /** Whether `phaseStart` is the true beginning, and so fit for the statistics. */
+  sawPhaseStart: boolean;
   waitTime: number | undefined;
   runTime: number | undefined;
   phase: "waiting" | "running" | "ended" = "waiting";
-  /** Its place among the endings, many of which share a millisecond. */
-  ending = 0;
+  /** Its place among the ended tasks, many of which share a millisecond. */
+  endOrder = 0;
 
-  // Its neighbours in the one chain that holds it.
+  // Its neighbours in the one list that holds it.
   older: TaskRecord | undefined;
   newer: TaskRecord | undefined;
 
@@ -39,11 +39,11 @@ export class TaskRecord {
     this.key = task.key;
     this.attempt = task.attempt;
     this.enqueuedAt = enqueuedAt;
-    this.since = enqueuedAt ?? now;
-    this.timed = enqueuedAt !== undefined;
+    this.phaseStart = enqueuedAt ?? now;
+    this.sawPhaseStart = enqueuedAt !== undefined;
   }
 
-  /** Takes over what an event tells of the task. */
+  /** Copies the fields that an event may have changed. */
   update(task: TaskInfo): void {
     this.state = task.state;
     this.key = task.key;
@@ -51,16 +51,16 @@ export class TaskRecord {
   }
 
   /** Begins a wait or an attempt. */
-  begin(phase: "waiting" | "running", now: number): void {
+  beginPhase(phase: "waiting" | "running", now: number): void {
     this.phase = phase;
-    this.since = now;
-    this.timed = true;
+    this.phaseStart = now;
+    this.sawPhaseStart = true;
   }
 
-  /** A snapshot for the user. `live` is the dispatch's word on the task. */
+  /** A snapshot for the user. `live` is what the dispatch says of the task now. */
   status(timeline: Timeline, now: number, live?: TaskInfo): TaskStatus {
     const { id, state, key, attempt } = live ?? this;
-    const elapsed = now - this.since;
+    const elapsed = now - this.phaseStart;
     const fields: TaskStatus = {
       id,
       state,

@@ -1,13 +1,12 @@
 // What each method does to a dispatch, to its list of tasks, and to one task.
 
 import { checkKey, numberCheck, refuse } from "../../internal/check.ts";
-import { HttpError } from "../../internal/http.ts";
+import { HttpError, readBody } from "../../internal/http.ts";
 import type { TaskState } from "../../mod.ts";
 import { readFilter } from "../options.ts";
 import type { Tracker } from "../tracker.ts";
 import type { TaskStatus } from "../types.ts";
-import { checkNames, readFields, reviveNumber } from "./body.ts";
-import { checked, json } from "./responses.ts";
+import { json } from "./responses.ts";
 
 /** The handler of each method that a path allows. */
 export type Resource = Record<
@@ -16,6 +15,7 @@ export type Resource = Record<
 >;
 
 const MAX_LIMIT = 1000;
+const MAX_BODY_BYTES = 64 * 1024;
 
 const checkMaxGo = numberCheck(
   'an integer >= 0 or "Infinity"',
@@ -31,9 +31,11 @@ export function dispatchResource(tracker: Tracker): Resource {
       const fields = await readFields(request, ["maxGo", "started"]);
       const { maxGo = dispatch.maxGo, started = dispatch.started } = fields;
       if (typeof started !== "boolean") {
-        checked(() => refuse("started", "a boolean", started));
+        orBadRequest(() => refuse("started", "a boolean", started));
       }
-      dispatch.maxGo = checked(() => checkMaxGo("maxGo", reviveNumber(maxGo)));
+      dispatch.maxGo = orBadRequest(() =>
+        checkMaxGo("maxGo", reviveNumber(maxGo))
+      );
       if (fields.started === true) dispatch.start();
       // The answer does not wait for the running tasks. On Workers that wait is
       // rejected when this request has ended.
@@ -51,7 +53,7 @@ export function listResource(tracker: Tracker): Resource {
     GET(request) {
       const query = new URL(request.url).searchParams;
       checkNames("parameter", query.keys(), ["state", "limit"]);
-      const { state, limit } = checked(() =>
+      const { state, limit } = orBadRequest(() =>
         readFilter({
           state: (query.get("state") ?? undefined) as TaskState | undefined,
           limit: readLimit(query.get("limit")),
@@ -75,7 +77,7 @@ export function taskResource(tracker: Tracker, idText: string): Resource {
     GET: () => json(find()),
     async PATCH(request) {
       const fields = await readFields(request, ["key"]);
-      const key = checked(() => checkKey("key", reviveNumber(fields.key)));
+      const key = orBadRequest(() => checkKey("key", reviveNumber(fields.key)));
       const { state } = find();
       if (dispatch.setKey(id, key)) return json(find());
       const why = state === "queued"
@@ -99,4 +101,74 @@ function readLimit(text: string | null): number | undefined {
   if (text === null) return undefined;
   if (/^\d+$/.test(text) && Number(text) <= MAX_LIMIT) return Number(text);
   return refuse("limit", `an integer from 0 to ${MAX_LIMIT}`, text);
+}
+
+/** Runs argument checks, whose errors name the field, and makes those a 400. */
+function orBadRequest<T>(check: () => T): T {
+  try {
+    return check();
+  } catch (error) {
+    throw new HttpError(400, (error as Error).message);
+  }
+}
+
+/**
+ * Reads a JSON object that has no fields but `allowed`. The content type is
+ * ignored, because `curl -d` calls everything a form.
+ */
+async function readFields(
+  request: Request,
+  allowed: readonly string[],
+): Promise<Record<string, unknown>> {
+  const text = await readText(request);
+  let body: Record<string, unknown>;
+  try {
+    body = JSON.parse(text);
+  } catch (error) {
+    throw new HttpError(
+      400,
+      `body must be JSON in UTF-8: ${(error as Error).message}`,
+    );
+  }
+  if (typeof body !== "object" || body === null || Array.isArray(body)) {
+    orBadRequest(() => refuse("body", "a JSON object", body));
+  }
+  checkNames("field", Object.keys(body), allowed);
+  return body;
+}
+
+/** Refuses a misspelt name, which would otherwise do nothing in silence. */
+function checkNames(
+  kind: string,
+  names: Iterable<string>,
+  allowed: readonly string[],
+): void {
+  for (const name of names) {
+    if (allowed.includes(name)) continue;
+    orBadRequest(() => refuse(kind, allowed.join(" or "), name));
+  }
+}
+
+/** Turns the strings that stand for infinite numbers back into those. */
+function reviveNumber(value: unknown): number {
+  const infinite = value === "Infinity" || value === "-Infinity";
+  return infinite ? Number(value) : value as number;
+}
+
+async function readText(request: Request): Promise<string> {
+  const tooLarge = () =>
+    new HttpError(413, `body must be at most ${MAX_BODY_BYTES} bytes`);
+  if (Number(request.headers.get("content-length")) > MAX_BODY_BYTES) {
+    throw tooLarge();
+  }
+  // A body may come with no length, and have no end. Firefox has no `body`.
+  const reader = (request.body ?? (await request.blob()).stream()).getReader();
+  const bytes = await readBody(() => reader.read(), MAX_BODY_BYTES).catch(
+    () => {
+      throw new HttpError(400, "body broke off");
+    },
+  );
+  if (bytes) return new TextDecoder().decode(bytes);
+  reader.cancel().catch(() => {});
+  throw tooLarge();
 }

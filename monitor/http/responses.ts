@@ -1,15 +1,4 @@
-import { HttpError } from "../../internal/http.ts";
-
 type HeaderRecord = Record<string, string>;
-
-/** Runs argument checks, whose errors name the field, and makes those a 400. */
-export function checked<T>(check: () => T): T {
-  try {
-    return check();
-  } catch (error) {
-    throw new HttpError(400, (error as Error).message);
-  }
-}
 
 /** A response that is never cached, nor taken for another type. */
 export function respond(

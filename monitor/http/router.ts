@@ -11,85 +11,76 @@ import {
 } from "./resources.ts";
 import { json, respond } from "./responses.ts";
 
-/** Finds the resource of a request, and decides whether it may be used. */
-export class Router {
-  readonly #trackers: ReadonlyMap<string, Tracker>;
-  readonly #settings: Settings;
-  #closed = false;
+/** What a monitor serves. */
+export interface Site extends Settings {
+  readonly trackers: ReadonlyMap<string, Tracker>;
+  disposed: boolean;
+}
 
-  constructor(trackers: ReadonlyMap<string, Tracker>, settings: Settings) {
-    this.#trackers = trackers;
-    this.#settings = settings;
+/** Answers a request for the dashboard, the metrics or the API. */
+export async function handle(request: Request, site: Site): Promise<Response> {
+  let response: Response;
+  try {
+    response = await route(request, site);
+  } catch (error) {
+    if (!(error instanceof HttpError)) throw error;
+    response = json({ error: error.message }, error.headers, error.status);
   }
+  if (request.method !== "HEAD") return response;
+  const { status, headers } = response;
+  return new Response(null, { status, headers });
+}
 
-  async answer(request: Request): Promise<Response> {
-    let response: Response;
-    try {
-      response = await this.#route(request);
-    } catch (error) {
-      if (!(error instanceof HttpError)) throw error;
-      response = json({ error: error.message }, error.headers, error.status);
-    }
-    if (request.method !== "HEAD") return response;
-    const { status, headers } = response;
-    return new Response(null, { status, headers });
+function route(request: Request, site: Site): Response | Promise<Response> {
+  if (site.disposed) throw new HttpError(503, "The monitor is disposed");
+  const { base, token } = site;
+  const { pathname } = new URL(request.url);
+  const notFound = () => new HttpError(404, `There is nothing at ${pathname}`);
+  const segments = splitPath(pathname);
+  if (!segments || base.some((segment, i) => segments[i] !== segment)) {
+    throw notFound();
   }
+  const path = segments.slice(base.length);
+  // Before the look-up, or a 404 would tell strangers which names exist.
+  if (path.length > 0 && token !== undefined) authorize(request, token);
+  const resource = findResource(path, site);
+  if (!resource) throw notFound();
 
-  /** From now on, every request is turned down. */
-  close(): void {
-    this.#closed = true;
+  const method = request.method === "HEAD" ? "GET" : request.method;
+  if (!Object.hasOwn(resource, method)) {
+    const allow = Object.keys(resource).join(", ")
+      .replace("GET", "GET, HEAD");
+    const message = `method must be one of ${allow}: received ${method}`;
+    throw new HttpError(405, message, { allow });
   }
-
-  #route(request: Request): Response | Promise<Response> {
-    if (this.#closed) throw new HttpError(503, "The monitor is disposed");
-    const { base, token } = this.#settings;
-    const { pathname } = new URL(request.url);
-    const notFound = () =>
-      new HttpError(404, `There is nothing at ${pathname}`);
-    const segments = splitPath(pathname);
-    if (!segments || base.some((segment, i) => segments[i] !== segment)) {
-      throw notFound();
-    }
-    const path = segments.slice(base.length);
-    // Before the look-up, or a 404 would tell strangers which names exist.
-    if (path.length > 0 && token !== undefined) authorize(request, token);
-    const resource = this.#find(path);
-    if (!resource) throw notFound();
-
-    const method = request.method === "HEAD" ? "GET" : request.method;
-    if (!Object.hasOwn(resource, method)) {
-      const allow = Object.keys(resource).join(", ")
-        .replace("GET", "GET, HEAD");
-      const message = `method must be one of ${allow}: received ${method}`;
-      throw new HttpError(405, message, { allow });
-    }
-    if (method !== "GET" && token === undefined) {
-      throw new HttpError(
-        403,
-        "The monitor is read-only, because it has no token",
-      );
-    }
-    return resource[method]!(request);
+  if (method !== "GET" && token === undefined) {
+    throw new HttpError(
+      403,
+      "The monitor is read-only, because it has no token",
+    );
   }
+  return resource[method]!(request);
+}
 
-  #find([root, name, part, id, excess]: string[]): Resource | undefined {
-    const trackers = this.#trackers;
-    if (root === undefined) {
-      return { GET: () => dashboard(this.#settings.token !== undefined) };
-    }
-    if (root === "metrics" && name === undefined) {
-      return { GET: () => respond(formatMetrics(trackers), METRICS_TYPE) };
-    }
-    if (root !== "dispatches" || excess !== undefined) return undefined;
-    if (name === undefined) return { GET: () => json(snapshots(trackers)) };
-    const tracker = trackers.get(name);
-    if (!tracker) {
-      throw new HttpError(404, `There is no dispatch ${JSON.stringify(name)}`);
-    }
-    if (part === undefined) return dispatchResource(tracker);
-    if (part !== "tasks") return undefined;
-    return id === undefined ? listResource(tracker) : taskResource(tracker, id);
+function findResource(
+  [root, name, part, id, excess]: string[],
+  { trackers, token }: Site,
+): Resource | undefined {
+  if (root === undefined) {
+    return { GET: () => dashboard(token !== undefined) };
   }
+  if (root === "metrics" && name === undefined) {
+    return { GET: () => respond(formatMetrics(trackers), METRICS_TYPE) };
+  }
+  if (root !== "dispatches" || excess !== undefined) return undefined;
+  if (name === undefined) return { GET: () => json(snapshots(trackers)) };
+  const tracker = trackers.get(name);
+  if (!tracker) {
+    throw new HttpError(404, `There is no dispatch ${JSON.stringify(name)}`);
+  }
+  if (part === undefined) return dispatchResource(tracker);
+  if (part !== "tasks") return undefined;
+  return id === undefined ? listResource(tracker) : taskResource(tracker, id);
 }
 
 /** The page holds no data. All that it knows is whether the API needs a token. */

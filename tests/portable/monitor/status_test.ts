@@ -224,7 +224,7 @@ describe("Monitor.done()", () => {
     await settle();
   });
 
-  it("waits on a busy dispatch once, however many callers come and go", async () => {
+  it("leaves no wait behind on a busy dispatch, as callers come and go", async () => {
     await using w = watched();
     w.hold();
     const idle = w.crawl.idle.bind(w.crawl);
@@ -232,7 +232,7 @@ describe("Monitor.done()", () => {
     for (let i = 0; i < 20; i++) {
       await w.monitor.done("crawl", w.crawl.enqueue(() => {}));
     }
-    assertEquals(calls.calls.length, 1);
+    assertEquals(calls.calls.length, 0);
   });
 });
 
