@@ -17,7 +17,8 @@ export interface GroupThrottle {
   rate(group: string): { limit: number; interval: number } | undefined;
   /**
    * The time on the clock at which a group's next task may start: 0 if it may
-   * now, and `Infinity` if only a release or a refresh can change that.
+   * now, and `Infinity` if only a release or a refresh can change that. For a
+   * group that is full, it is when to ask for `maxGo` again.
    */
   blockedUntil(group: string, task: Queued): number;
   /** Learns that the queue gives out a task that is a new start. */

@@ -1,4 +1,4 @@
-import { checkObject, numberCheck } from "./check.ts";
+import { type Check, checkObject, numberCheck } from "./check.ts";
 import { clock } from "./clock.ts";
 
 /** A limit on starts: at most `limit` in any window of `interval`. */
@@ -13,7 +13,9 @@ const checkLimit = numberCheck(
   "an integer >= 1",
   (value) => value >= 1 && Number.isInteger(value),
 );
-const checkInterval = numberCheck(
+
+/** Accepts the length of a window. */
+export const checkInterval: Check<number> = numberCheck(
   "a finite number > 0",
   (value) => value > 0 && value < Infinity,
 );

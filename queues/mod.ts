@@ -16,7 +16,12 @@
 
 export type { Rate } from "../internal/rate_window.ts";
 export { FifoQueue } from "./fifo_queue.ts";
-export { type GroupLimits, GroupQueue } from "./group_queue.ts";
+export {
+  type GroupInfo,
+  GroupQueue,
+  type GroupQueueOptions,
+} from "./group_queue.ts";
 export { LifoQueue } from "./lifo_queue.ts";
+export type { Budget, GroupLimits } from "./limits.ts";
 export { PriorityQueue } from "./priority_queue.ts";
 export type { Queue, Queued } from "./queue.ts";
