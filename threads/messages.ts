@@ -1,38 +1,25 @@
-// What a pool and its threads say to each other.
+// The messages between a pool and its workers.
 //
 // A pool sends nothing before "ready", so no message is lost to a script that
 // awaits before it calls `serve`. Messages are arrays, which clone faster than
-// objects. A `call` number names one attempt at a task.
+// objects. A `serial` number identifies one attempt at a task.
 
-import type { Thrown } from "./thrown.ts";
+import type { SerializedError } from "./error_serialization.ts";
 
 /** Begins each message, so that a script may also send messages of its own. */
-export const MARK = "@maxgo";
+export const TAG = "@maxgo";
+type Tag = typeof TAG;
 
-/** From a pool to its thread. */
-export type Order =
-  | [
-    typeof MARK,
-    "run",
-    call: number,
-    input: unknown,
-    id: number,
-    attempt: number,
-  ]
-  | [typeof MARK, "abort", call: number, reason: Thrown]
-  // Asks for a failure if the call is not running: its input or result was lost.
-  | [typeof MARK, "check", call: number];
+export type ToWorker =
+  | [Tag, "run", serial: number, input: unknown, id: number, attempt: number]
+  | [Tag, "abort", serial: number, reason: SerializedError]
+  // Asks for "failed" if the attempt is not running: its input or result was lost.
+  | [Tag, "check", serial: number];
 
-/** From a thread to its pool. */
-export type Report =
-  | [typeof MARK, "ready"]
-  | [typeof MARK, "succeeded", call: number, result: unknown]
-  | [typeof MARK, "failed", call: number, error: Thrown]
-  // An order could not be decoded, and nothing tells which.
-  | [typeof MARK, "unreadable"]
-  | [typeof MARK, "exiting"];
-
-/** Tells our messages from others. */
-export function isMarked<T extends Order | Report>(data: unknown): data is T {
-  return Array.isArray(data) && data[0] === MARK;
-}
+export type ToPool =
+  | [Tag, "ready"]
+  | [Tag, "succeeded", serial: number, result: unknown]
+  | [Tag, "failed", serial: number, error: SerializedError]
+  // A message could not be decoded, and the runtime does not say which.
+  | [Tag, "unreadable"]
+  | [Tag, "exiting"];

@@ -1,26 +1,23 @@
 import { checkFunction } from "../internal/check.ts";
 import type { Task } from "../mod.ts";
-import { linkToParent } from "./host.ts";
-import { isMarked, MARK, type Order } from "./messages.ts";
-import { pack, unpack } from "./thrown.ts";
+import { deserializeError, serializeError } from "./error_serialization.ts";
+import { TAG, type ToWorker } from "./messages.ts";
+import { connectToPool, flushOutput } from "./worker_ports.ts";
 
 /** What a handler sees of its task. */
 class ThreadTask implements Task {
   readonly id: number;
   readonly attempt: number;
-  #controller: AbortController | undefined;
+  readonly #controller: () => AbortController;
 
-  constructor(id: number, attempt: number) {
+  constructor(id: number, attempt: number, controller: () => AbortController) {
     this.id = id;
     this.attempt = attempt;
-  }
-
-  static abort(task: ThreadTask, reason: unknown): void {
-    (task.#controller ??= new AbortController()).abort(reason);
+    this.#controller = controller;
   }
 
   get signal(): AbortSignal {
-    return (this.#controller ??= new AbortController()).signal;
+    return this.#controller().signal;
   }
 
   waitFor<T>(promise: PromiseLike<T>): Promise<T> {
@@ -50,46 +47,43 @@ export function serve<In, Out>(
 ): void {
   checkFunction("handler", handler);
   if (serving) throw new Error("serve() must be called only once in a worker");
-  const running = new Map<number, ThreadTask>();
+  /** For each attempt, a function that makes its controller on first use. */
+  const running = new Map<number, () => AbortController>();
 
-  function fail(call: number, error: unknown): void {
-    parent.send([MARK, "failed", call, pack(error)]);
-  }
-
-  async function run(call: number, input: In, task: ThreadTask): Promise<void> {
-    running.set(call, task);
+  async function run(message: ToWorker & { 1: "run" }): Promise<void> {
+    const [, , serial, input, id, attempt] = message;
+    let controller: AbortController | undefined;
+    const getController = () => controller ??= new AbortController();
+    running.set(serial, getController);
     try {
       let result: Out;
       try {
-        result = await handler(input, task);
+        const task = new ThreadTask(id, attempt, getController);
+        result = await handler(input as In, task);
       } finally {
-        await parent.flush();
-        running.delete(call);
+        await flushOutput();
+        running.delete(serial);
       }
-      parent.send([MARK, "succeeded", call, result]);
+      pool.postMessage([TAG, "succeeded", serial, result]);
     } catch (error) {
-      fail(call, error);
+      pool.postMessage([TAG, "failed", serial, serializeError(error)]);
     }
   }
 
-  function message(order: unknown): void {
-    if (!isMarked<Order>(order)) return;
-    const call = order[2];
-    const task = running.get(call);
-    if (order[1] === "run") {
-      run(call, order[3] as In, new ThreadTask(order[4], order[5]));
-    } else if (order[1] === "abort") {
-      if (task) ThreadTask.abort(task, unpack(order[3]));
-    } else if (!task) {
-      const why = "The task's input or result could not be decoded";
-      fail(call, new DOMException(why, "DataCloneError"));
-    }
-  }
-
-  const parent = linkToParent(
-    { message, unreadable: () => parent.send([MARK, "unreadable"]) },
-    () => parent.send([MARK, "exiting"]),
-  );
+  const pool = connectToPool({
+    onMessage(message) {
+      if (message[1] === "run") run(message);
+      else if (message[1] === "abort") {
+        running.get(message[2])?.().abort(deserializeError(message[3]));
+      } else if (!running.has(message[2])) {
+        const why = "The task's input or result could not be decoded";
+        const error = serializeError(new DOMException(why, "DataCloneError"));
+        pool.postMessage([TAG, "failed", message[2], error]);
+      }
+    },
+    onUnreadable: () => pool.postMessage([TAG, "unreadable"]),
+    onExit: () => pool.postMessage([TAG, "exiting"]),
+  });
   serving = true;
-  parent.send([MARK, "ready"]);
+  pool.postMessage([TAG, "ready"]);
 }

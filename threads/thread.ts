@@ -1,42 +1,38 @@
-import { describe, type Link, linkTo } from "./host.ts";
-import { isMarked, MARK, type Report } from "./messages.ts";
-import { pack, unpack } from "./thrown.ts";
-import type { ThreadStats, WorkerLike } from "./types.ts";
+import type { Task } from "../mod.ts";
+import { deserializeError, serializeError } from "./error_serialization.ts";
+import { TAG, type ToPool } from "./messages.ts";
+import type { ThreadAssigner } from "./thread_assigner.ts";
+import type { ThreadStats } from "./types.ts";
+import {
+  connectToWorker,
+  errorMessage,
+  type WorkerPort,
+} from "./worker_ports.ts";
 
 /** How long a script has to call `serve`. */
-const START_TIME = 10_000;
-/** How long a task may run on after its abort. */
-const ABORT_TIME = 1000;
+const START_TIMEOUT = 10_000;
+/** How long a task may keep running after its abort. */
+const ABORT_TIMEOUT = 1000;
 
-interface Settler<T> {
+interface Resolvers<T> {
   resolve(value: T): void;
   reject(error: unknown): void;
 }
 
 /** One attempt at a task, on its way to a thread or in one. */
-export interface Call extends Settler<unknown> {
+export interface Attempt extends Resolvers<unknown> {
   readonly serial: number;
-  readonly id: number;
-  readonly attempt: number;
+  readonly task: Task;
   readonly input: unknown;
-  readonly transfer: readonly object[] | undefined;
-  thread: Thread | undefined;
-}
-
-/** What a thread needs of its pool. */
-export interface Owner {
-  spawn(): WorkerLike;
-  /** A thread may have room now. */
-  review(): void;
-  /** A worker did not get as far as `serve`, so these calls were never sent. */
-  failedToStart(error: Error, calls: Call[]): void;
+  readonly transfer: readonly object[];
+  thread?: Thread;
 }
 
 /**
- * Like a timeout, and it gives the function that clears it. It counts in steps,
- * so that a busy spell of this thread is not blamed on the other one.
+ * Sets a timeout, and returns the function that clears it. It counts in ten
+ * steps, so that a worker is not blamed for time in which this thread was busy.
  */
-function countDown(time: number, action: () => void): () => void {
+function setWorkerTimeout(time: number, action: () => void): () => void {
   let steps = 10;
   const interval = setInterval(() => {
     if (--steps > 0) return;
@@ -47,101 +43,97 @@ function countDown(time: number, action: () => void): () => void {
 }
 
 /**
- * A place in a pool, and the worker that fills it. A worker is spawned only for
- * a call or a `restart`, so a script that always crashes is not run for ever.
+ * A place in a pool, and its current worker. A worker is spawned only for an
+ * attempt or a restart, so a script that always crashes is not run in a loop.
  */
 export class Thread {
+  /** Its worker, which may still be loading. */
+  worker: WorkerPort | undefined;
+  /** Whether the worker has called `serve`. */
+  serving = false;
   readonly #index: number;
-  readonly #owner: Owner;
-  readonly #calls = new Map<number, Call>();
-  /** The aborted calls that run on, each with the means to stop its countdown. */
-  readonly #overdue = new Map<Call, () => void>();
+  readonly #assigner: ThreadAssigner;
+  readonly #attempts = new Map<number, Attempt>();
+  /** Aborted attempts that still run, each with the function that clears its timeout. */
+  readonly #aborted = new Map<Attempt, () => void>();
   readonly #counts = { succeeded: 0, failed: 0, restarts: 0 };
-  #link: Link | undefined;
-  #serving = false;
-  #stopWaiting: (() => void) | undefined;
-  /** What it is to do once it has no calls. Until then it takes none. */
-  #plan: "restart" | "retire" | undefined;
-  /** Callers of `restart` and `retire`. */
-  #waiters: Settler<void>[] = [];
+  #clearStartTimeout: (() => void) | undefined;
+  /** What to do once it has no attempts. Until then it takes no new ones. */
+  #idleAction: "restart" | "retire" | undefined;
+  /** The callers of `whenIdle`. */
+  readonly #waiters: Resolvers<void>[] = [];
   /** Resolves when its past workers have ended. */
-  #terminated: Promise<unknown> | undefined;
+  #terminated = Promise.resolve();
 
-  constructor(index: number, owner: Owner) {
+  constructor(index: number, assigner: ThreadAssigner) {
     this.#index = index;
-    this.#owner = owner;
-  }
-
-  /** Whether it has a worker, which may still be loading. */
-  get spawned(): boolean {
-    return this.#link !== undefined;
-  }
-
-  get serving(): boolean {
-    return this.#serving;
+    this.#assigner = assigner;
   }
 
   hasRoom(perThread: number): boolean {
-    // A call that joined an overdue one might be lost with the worker.
-    return this.#calls.size < perThread && !this.#plan && !this.#overdue.size;
+    // While an aborted attempt runs, the worker may have to be replaced.
+    if (this.#idleAction || this.#aborted.size) return false;
+    return this.#attempts.size < perThread;
   }
 
   stats(): ThreadStats {
-    const { succeeded, failed, restarts } = this.#counts;
-    const running = this.#calls.size;
-    return { index: this.#index, running, succeeded, failed, restarts };
+    return {
+      index: this.#index,
+      running: this.#attempts.size,
+      ...this.#counts,
+    };
   }
 
-  add(call: Call): void {
-    call.thread = this;
-    this.#calls.set(call.serial, call);
-    if (this.#serving) this.#send(call);
-    else if (!this.#link) this.#spawn();
+  add(attempt: Attempt): void {
+    attempt.thread = this;
+    this.#attempts.set(attempt.serial, attempt);
+    if (this.serving) this.#send(attempt);
+    else if (!this.worker) this.#spawn();
   }
 
-  /** Tells a call to stop. It is settled only when it has, to keep its slot. */
-  abort(call: Call, reason: unknown): void {
-    if (!this.#calls.has(call.serial) || this.#overdue.has(call)) return;
-    if (!this.#serving) return this.#settle(call, false, reason);
-    const stuck = () =>
-      this.#lose(`was replaced: task ${call.id} ran on after its abort`);
-    this.#overdue.set(call, countDown(ABORT_TIME, stuck));
-    this.#link!.send([MARK, "abort", call.serial, pack(reason)]);
+  /** Tells an attempt to stop. It keeps its slot until it has stopped. */
+  abort(attempt: Attempt, reason: unknown): void {
+    const { serial, task } = attempt;
+    if (!this.#attempts.has(serial) || this.#aborted.has(attempt)) return;
+    if (!this.serving) return this.#settle(attempt, false, reason);
+    const onStuck = () =>
+      this.#discardWorker(
+        `was replaced: task ${task.id} ran on after its abort`,
+      );
+    this.#aborted.set(attempt, setWorkerTimeout(ABORT_TIMEOUT, onStuck));
+    this.worker!.postMessage(
+      [TAG, "abort", serial, serializeError(reason)],
+      [],
+    );
   }
 
-  /** Replaces the worker after its calls. Resolves when the new one serves. */
-  restart(): Promise<void> {
-    return this.#afterCalls("restart");
-  }
-
-  /** Ends the worker for good after its calls. */
-  retire(): Promise<void> {
-    return this.#afterCalls("retire");
-  }
-
-  #afterCalls(plan: "restart" | "retire"): Promise<void> {
+  /**
+   * Ends the worker after its attempts. Resolves when a new worker serves
+   * (`"restart"`), or when the old one has ended (`"retire"`).
+   */
+  whenIdle(action: "restart" | "retire"): Promise<void> {
     return new Promise((resolve, reject) => {
-      this.#plan = plan;
+      this.#idleAction = action;
       this.#waiters.push({ resolve, reject });
-      this.#proceed();
+      this.#afterChange();
     });
   }
 
-  #proceed(): void {
-    if (this.#plan && this.#calls.size === 0) {
+  #afterChange(): void {
+    if (this.#idleAction && this.#attempts.size === 0) {
       this.#terminate();
-      if (this.#plan === "retire") {
-        Promise.resolve(this.#terminated).then(() => this.#answerWaiters());
+      if (this.#idleAction === "retire") {
+        this.#terminated.then(() => this.#settleWaiters());
       } else {
-        this.#plan = undefined;
+        this.#idleAction = undefined;
         this.#counts.restarts++;
         this.#spawn();
       }
     }
-    this.#owner.review();
+    this.#assigner.assignWaiting();
   }
 
-  #answerWaiters(error?: Error): void {
+  #settleWaiters(error?: Error): void {
     for (const { resolve, reject } of this.#waiters.splice(0)) {
       if (error) reject(error);
       else resolve();
@@ -149,98 +141,103 @@ export class Thread {
   }
 
   #spawn(): void {
-    // A worker that was given up may still be heard from.
-    const current = () => this.#link === link;
-    let link: Link;
+    // A worker that was discarded may still send messages.
+    const isCurrent = () => this.worker === worker;
+    let worker: WorkerPort;
     try {
-      link = this.#link = linkTo(this.#owner.spawn(), {
-        message: (data) => {
-          if (current() && isMarked<Report>(data)) this.#receive(data);
-        },
-        unreadable: () => current() && this.#checkCalls(),
-      }, (detail, cause) => current() && this.#died(detail, cause));
+      worker = this.worker = connectToWorker(this.#assigner.spawn(), {
+        onMessage: (message) => isCurrent() && this.#receive(message),
+        onUnreadable: () => isCurrent() && this.#findLostAttempt(),
+        onExit: (detail, cause) => isCurrent() && this.#onExit(detail, cause),
+      });
     } catch (error) {
-      return this.#failToStart(describe(error), error);
+      return this.#failToStart(errorMessage(error), error);
     }
-    this.#stopWaiting = countDown(START_TIME, () => {
-      const seconds = START_TIME / 1000;
+    this.#clearStartTimeout = setWorkerTimeout(START_TIMEOUT, () => {
+      const seconds = START_TIMEOUT / 1000;
       this.#failToStart(`it did not call serve() within ${seconds} seconds`);
     });
   }
 
-  #send(call: Call): void {
-    const { serial, input, id, attempt, transfer } = call;
+  #send(attempt: Attempt): void {
+    const { serial, input, task, transfer } = attempt;
     try {
-      this.#link!.send([MARK, "run", serial, input, id, attempt], transfer);
+      this.worker!.postMessage([
+        TAG,
+        "run",
+        serial,
+        input,
+        task.id,
+        task.attempt,
+      ], transfer);
     } catch (error) {
-      this.#settle(call, false, error);
+      this.#settle(attempt, false, error);
     }
   }
 
-  #receive(report: Report): void {
-    switch (report[1]) {
+  #receive(message: ToPool): void {
+    switch (message[1]) {
       case "ready":
-        this.#stopWaiting!();
-        this.#serving = true;
-        if (!this.#plan) this.#answerWaiters();
-        for (const call of [...this.#calls.values()]) this.#send(call);
-        return this.#owner.review();
+        this.#clearStartTimeout!();
+        this.serving = true;
+        if (!this.#idleAction) this.#settleWaiters();
+        for (const attempt of [...this.#attempts.values()]) this.#send(attempt);
+        return this.#assigner.assignWaiting();
       case "unreadable":
-        return this.#checkCalls();
+        return this.#findLostAttempt();
       case "exiting":
-        return this.#died("it exited");
+        return this.#onExit("it exited");
     }
-    const call = this.#calls.get(report[2]);
-    if (!call) return;
-    if (report[1] === "succeeded") this.#settle(call, true, report[3]);
-    else this.#settle(call, false, unpack(report[3]));
+    const attempt = this.#attempts.get(message[2]);
+    if (!attempt) return;
+    if (message[1] === "succeeded") this.#settle(attempt, true, message[3]);
+    else this.#settle(attempt, false, deserializeError(message[3]));
   }
 
-  /** Finds the call whose message was lost: the one that the worker lacks. */
-  #checkCalls(): void {
-    if (!this.#serving) return;
-    for (const serial of this.#calls.keys()) {
-      this.#link!.send([MARK, "check", serial]);
+  /** After a lost message, has the worker fail the attempt that it is not running. */
+  #findLostAttempt(): void {
+    if (!this.serving) return;
+    for (const serial of this.#attempts.keys()) {
+      this.worker!.postMessage([TAG, "check", serial], []);
     }
   }
 
-  #settle(call: Call, succeeded: boolean, value: unknown): void {
-    this.#end(call, succeeded, value);
-    this.#proceed();
+  #settle(attempt: Attempt, succeeded: boolean, value: unknown): void {
+    this.#end(attempt, succeeded, value);
+    this.#afterChange();
   }
 
-  #end(call: Call, succeeded: boolean, value: unknown): void {
-    this.#calls.delete(call.serial);
-    this.#overdue.get(call)?.();
-    const aborted = this.#overdue.delete(call);
+  #end(attempt: Attempt, succeeded: boolean, value: unknown): void {
+    this.#attempts.delete(attempt.serial);
+    this.#aborted.get(attempt)?.();
+    const aborted = this.#aborted.delete(attempt);
     this.#counts[succeeded && !aborted ? "succeeded" : "failed"]++;
-    if (succeeded) call.resolve(value);
-    else call.reject(value);
+    if (succeeded) attempt.resolve(value);
+    else attempt.reject(value);
   }
 
-  #died(detail: string, cause?: unknown): void {
-    if (this.#serving) this.#lose(`crashed: ${detail}`, cause);
+  #onExit(detail: string, cause?: unknown): void {
+    if (this.serving) this.#discardWorker(`crashed: ${detail}`, cause);
     else this.#failToStart(`${detail}, before it called serve()`, cause);
   }
 
-  /** Gives up a worker that was serving, and fails its calls. */
-  #lose(what: string, cause?: unknown): void {
+  /** Ends a worker that was serving, and fails its attempts. */
+  #discardWorker(what: string, cause?: unknown): void {
     const error = this.#error(what, cause);
     this.#terminate();
-    if (!this.#plan) this.#counts.restarts++;
-    for (const call of this.#calls.values()) this.#end(call, false, error);
-    this.#proceed();
+    if (!this.#idleAction) this.#counts.restarts++;
+    for (const one of this.#attempts.values()) this.#end(one, false, error);
+    this.#afterChange();
   }
 
   #failToStart(detail: string, cause?: unknown): void {
     const error = this.#error(`could not start: ${detail}`, cause);
-    const calls = [...this.#calls.values()];
+    const unsent = [...this.#attempts.values()];
     this.#terminate();
-    this.#calls.clear();
-    for (const call of calls) call.thread = undefined;
-    if (!this.#plan) this.#answerWaiters(error);
-    this.#owner.failedToStart(error, calls);
-    this.#proceed();
+    this.#attempts.clear();
+    if (!this.#idleAction) this.#settleWaiters(error);
+    this.#assigner.onStartFailure(error, unsent);
+    this.#afterChange();
   }
 
   #error(what: string, cause: unknown): Error {
@@ -249,12 +246,14 @@ export class Thread {
   }
 
   #terminate(): void {
-    const link = this.#link;
-    if (!link) return;
-    this.#stopWaiting!();
-    this.#link = undefined;
-    this.#serving = false;
-    this.#terminated = Promise.allSettled([this.#terminated, link.terminate()])
-      .then(() => {});
+    const { worker } = this;
+    if (!worker) return;
+    this.#clearStartTimeout!();
+    this.worker = undefined;
+    this.serving = false;
+    const ended = new Promise((resolve) => resolve(worker.terminate()));
+    this.#terminated = Promise.allSettled([this.#terminated, ended]).then(
+      () => {},
+    );
   }
 }

@@ -6,20 +6,18 @@ import {
 } from "../internal/check.ts";
 import { ClosedError, Dispatch, type TaskPromise } from "../mod.ts";
 import { leastBusy } from "./balancers.ts";
-import { Crew } from "./crew.ts";
-import { coreCount } from "./host.ts";
+import { ThreadAssigner } from "./thread_assigner.ts";
 import type {
   ThreadPoolOptions,
   ThreadStats,
   ThreadTaskOptions,
   WorkerLike,
 } from "./types.ts";
+import { coreCount } from "./worker_ports.ts";
 
 function checkInteger(name: string, value: number, least: number): number {
-  return numberCheck(
-    `an integer >= ${least}`,
-    (value) => Number.isInteger(value) && value >= least,
-  )(name, value);
+  const accepts = (n: number) => Number.isInteger(n) && n >= least;
+  return numberCheck(`an integer >= ${least}`, accepts)(name, value);
 }
 
 /** Checks the `transfer` option, and copies it. The dispatch checks the others. */
@@ -60,7 +58,7 @@ export class ThreadPool<In = unknown, Out = unknown>
   implements AsyncDisposable {
   /** Holds its tasks: for `setKey`, `cancel`, events and a `Monitor`. */
   readonly dispatch: Dispatch;
-  readonly #crew: Crew;
+  readonly #assigner: ThreadAssigner;
   readonly #perThread: number;
   #closing: Promise<void> | undefined;
 
@@ -72,14 +70,17 @@ export class ThreadPool<In = unknown, Out = unknown>
     checkInteger("size", size, 0);
     this.#perThread = checkInteger("perThread", perThread, 1);
     checkFunction("balancer", balancer);
-    this.#crew = new Crew(() => spawn(), perThread, balancer);
+    this.#assigner = new ThreadAssigner(spawn, perThread, balancer);
     this.dispatch = new Dispatch({ queue });
     this.size = size;
-    // These tell of every abort, and spare each task the cost of a signal.
+    // These events report every abort, so a task needs no signal of its own.
     for (const event of ["cancelled", "failed", "retrying"] as const) {
-      this.dispatch.on(event, ({ id, error }) => this.#crew.abort(id, error));
+      this.dispatch.on(
+        event,
+        ({ id, error }) => this.#assigner.abort(id, error),
+      );
     }
-    this.dispatch.on("changed", () => this.#followClose());
+    this.dispatch.on("changed", () => this.#closeWithDispatch());
   }
 
   /**
@@ -87,11 +88,11 @@ export class ThreadPool<In = unknown, Out = unknown>
    * its running tasks. At 0, tasks wait.
    */
   get size(): number {
-    return this.#crew.threads.length;
+    return this.#assigner.threads.length;
   }
 
   set size(size: number) {
-    this.#crew.resize(checkInteger("size", size, 0));
+    this.#assigner.resize(checkInteger("size", size, 0));
     this.dispatch.maxGo = size * this.#perThread;
   }
 
@@ -107,14 +108,14 @@ export class ThreadPool<In = unknown, Out = unknown>
       return Object.assign(Promise.reject(error), { id: 0 });
     }
     return this.dispatch.run(
-      (task) => this.#crew.run(task, input, transfer) as Promise<Out>,
+      (task) => this.#assigner.run(task, input, transfer) as Promise<Out>,
       options,
     );
   }
 
   /** Gives a snapshot of each thread, in order of `index`. */
   stats(): ThreadStats[] {
-    return this.#crew.threads.map((thread) => thread.stats());
+    return this.#assigner.threads.map((thread) => thread.stats());
   }
 
   /**
@@ -126,7 +127,7 @@ export class ThreadPool<In = unknown, Out = unknown>
       refuse("index", `below the size, ${this.size}`, index, RangeError);
     }
     if (this.dispatch.closed) throw closedError();
-    await this.#crew.restart(index);
+    await this.#assigner.restart(index);
   }
 
   /** Refuses new tasks, lets the accepted ones end, and then ends the threads. */
@@ -142,13 +143,15 @@ export class ThreadPool<In = unknown, Out = unknown>
   }
 
   /** The threads end with the dispatch, whoever closes that. */
-  #followClose(): void {
+  #closeWithDispatch(): void {
     const { dispatch } = this;
     if (!dispatch.closed) return;
-    this.#closing ??= dispatch.idle().then(() => this.#crew.close());
+    this.#closing ??= dispatch.idle().then(() => this.#assigner.close());
     if (this.size > 0) return;
     // With no thread to come, what has not reached one would wait for ever.
     dispatch.clear(closedError());
-    for (const id of this.#crew.unplaced) dispatch.cancel(id, closedError());
+    this.#assigner.waiting.forEach(({ task }) =>
+      dispatch.cancel(task.id, closedError())
+    );
   }
 }
