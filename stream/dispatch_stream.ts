@@ -5,10 +5,10 @@ import type { Handler, StreamOptions } from "./types.ts";
 const UNBUFFERED = { highWaterMark: 0 };
 
 /**
- * Joins a writable to the source of a stage. A `TransformStream` would not do:
+ * Makes a writable whose chunks are the source of a stage. A `TransformStream` would not do:
  * it hears of an abort only after the write that waits for the stage.
  */
-function inlet<In>(
+function writableSource<In>(
   onAbort: (reason: unknown) => void,
 ): { source: ReadableStream<In>; writable: WritableStream<In> } {
   let inputs: ReadableStreamDefaultController<In>;
@@ -72,21 +72,23 @@ export class DispatchStream<In, Out> {
 
   /** Makes a stream that runs `handler` for each chunk written to it. */
   constructor(handler: Handler<In, Out>, options: StreamOptions<In>) {
-    const { source, writable } = inlet<In>((reason) => outlet.abort(reason));
-    const { outlet } = new MapStage(source, handler, options);
+    const { source, writable } = writableSource<In>((reason) =>
+      iterator.abort(reason)
+    );
+    const { iterator } = new MapStage(source, handler, options);
     let cancelled = false;
     this.writable = writable;
     this.readable = new ReadableStream<Out>({
-      start: () => outlet.start(),
+      start: () => iterator.start(),
       async pull(controller) {
-        const result = await outlet.next();
+        const result = await iterator.next();
         if (cancelled) return;
         if (result.done) controller.close();
         else controller.enqueue(result.value);
       },
       cancel(reason) {
         cancelled = true;
-        return outlet.close(reason);
+        return iterator.close(reason);
       },
     }, UNBUFFERED);
   }

@@ -1,54 +1,41 @@
-import { checkFunction } from "../internal/check.ts";
+import { onAbort } from "../internal/abort.ts";
 import type { Task } from "../mod.ts";
-import type { Item } from "./backlog.ts";
-import { Breather } from "./breather.ts";
-import { ignore, Reader } from "./reader.ts";
+import type { Item } from "./output_buffer.ts";
+import { ignore, SourceReader } from "./source_reader.ts";
 import { Stage } from "./stage.ts";
 import type { Handler, Source, StreamOptions } from "./types.ts";
 
 /** How many outputs of one input may wait for the consumer. */
-const OUTPUTS_AHEAD = 16;
+const MAX_BUFFERED = 16;
 
-/** A stage whose tasks give outputs while they run. */
-class FlatMapStage<In, Out> extends Stage<In, Out> {
-  readonly #handler: Handler<In, Source<Out>>;
-  /** A handler that the consumer keeps up with must still let timers fire. */
-  readonly #breather = new Breather();
-
-  constructor(
-    source: Source<In>,
-    handler: Handler<In, Source<Out>>,
-    options: StreamOptions<In>,
-  ) {
-    super(source, options);
-    this.#handler = checkFunction("handler", handler);
-  }
-
-  async work(item: Item<In, Out>, task: Task): Promise<void> {
-    const handler = this.#handler;
+/** A stage whose tasks produce outputs while they run. */
+class FlatMapStage<In, Out> extends Stage<In, Out, Source<Out>> {
+  async runAttempt(item: Item<In, Out>, task: Task): Promise<void> {
+    const { handler } = this;
     const { signal } = task;
-    let begun = false;
-    let replaced = false;
-    item.mayRetry = () => {
-      replaced = true;
-      return !begun;
-    };
-    const outputs = await handler(item.input, task);
-    const reader = new Reader("The result of a flatMap handler", outputs);
+    let hasOutput = false;
+    let retrying = false;
+    this.runner.checkRetries?.(task.id, () => {
+      retrying = true;
+      return !hasOutput;
+    });
+    const source = await handler(item.input, task);
+    const reader = new SourceReader("The result of a flatMap handler", source);
     const close = () => void reader.close(signal.reason).catch(ignore);
-    signal.addEventListener("abort", close);
+    const unlisten = onAbort(signal, close);
     try {
       while (!signal.aborted) {
         let step = reader.read();
-        if (step instanceof Promise) step = reader.arrived(await step);
-        if (signal.aborted || replaced) break;
+        if (step instanceof Promise) step = reader.endRead(await step);
+        if (signal.aborted || retrying) break;
         if (step.done) return;
-        begun = true;
-        this.backlog.put(item, step.value);
-        this.outlet.update();
-        if (item.waiting === OUTPUTS_AHEAD) {
-          await task.waitFor(new Promise<void>((go) => item.onDrained = go));
-        } else if (!this.#breather.allows()) await this.chore(ignore);
+        hasOutput = true;
+        this.outputs.addOutput(item, step.value);
+        this.iterator.update();
+        const pause = item.buffered === MAX_BUFFERED
+          ? task.waitFor(new Promise<void>((go) => item.onDrained = go))
+          : this.turnIfDue();
+        if (pause) await pause;
       }
       close();
       await reader.closed();
@@ -56,8 +43,12 @@ class FlatMapStage<In, Out> extends Stage<In, Out> {
       await reader.closed();
       throw error;
     } finally {
-      signal.removeEventListener("abort", close);
+      unlisten?.();
     }
+  }
+
+  onSuccess(item: Item<In, Out>): void {
+    this.finish(item);
   }
 }
 
@@ -83,5 +74,5 @@ export function flatMap<In, Out>(
   handler: Handler<In, Source<Out>>,
   options: StreamOptions<In>,
 ): AsyncGenerator<Out> {
-  return new FlatMapStage(source, handler, options).outlet.generator();
+  return new FlatMapStage(source, handler, options).iterator.generator();
 }

@@ -1,30 +1,18 @@
-import { checkFunction } from "../internal/check.ts";
 import type { Task } from "../mod.ts";
-import type { Item } from "./backlog.ts";
+import type { Item } from "./output_buffer.ts";
 import { Stage } from "./stage.ts";
 import type { Handler, Source, StreamOptions } from "./types.ts";
 
 /** A stage whose one output for each input is the result of its task. */
-export class MapStage<In, Out> extends Stage<In, Out> {
-  readonly #handler: Handler<In, Out>;
-
-  constructor(
-    source: Source<In>,
-    handler: Handler<In, Out>,
-    options: StreamOptions<In>,
-  ) {
-    super(source, options);
-    this.#handler = checkFunction("handler", handler);
-  }
-
-  work(item: Item<In, Out>, task: Task): unknown {
-    const handler = this.#handler;
+export class MapStage<In, Out> extends Stage<In, Out, Out> {
+  runAttempt(item: Item<In, Out>, task: Task): unknown {
+    const { handler } = this;
     return handler(item.input, task);
   }
 
-  override succeeded(item: Item<In, Out>, result: unknown): void {
-    this.backlog.put(item, result as Out);
-    super.succeeded(item, result);
+  onSuccess(item: Item<In, Out>, result: unknown): void {
+    this.outputs.addOutput(item, result as Out);
+    this.finish(item);
   }
 }
 
@@ -46,5 +34,5 @@ export function map<In, Out>(
   handler: Handler<In, Out>,
   options: StreamOptions<In>,
 ): AsyncGenerator<Out> {
-  return new MapStage(source, handler, options).outlet.generator();
+  return new MapStage(source, handler, options).iterator.generator();
 }

@@ -1,20 +1,20 @@
-import { type Feed, NOTHING, Outlet } from "./outlet.ts";
-import { Reader } from "./reader.ts";
+import { NO_OUTPUT, OutputIterator, type Producer } from "./output_iterator.ts";
+import { SourceReader } from "./source_reader.ts";
 import type { Source } from "./types.ts";
 
-/** Reads one item ahead in each source, so that a fast one shuts out no other. */
-class Merger<T> implements Feed<T> {
-  readonly outlet: Outlet<T> = new Outlet(this);
-  readonly #readers: Reader<T>[];
+/** Reads one item ahead in each source, so that a fast one starves no other. */
+class Merger<T> implements Producer<T> {
+  readonly iterator: OutputIterator<T> = new OutputIterator(this);
+  readonly #readers: SourceReader<T>[];
   /** The sources whose last item has been consumed. */
-  readonly #due: Reader<T>[];
-  readonly #ready: { reader: Reader<T>; value: T }[] = [];
+  readonly #toRead: SourceReader<T>[];
+  readonly #ready: { reader: SourceReader<T>; value: T }[] = [];
   #open: number;
   #stopped = false;
 
-  constructor(readers: Reader<T>[]) {
+  constructor(readers: SourceReader<T>[]) {
     this.#readers = readers;
-    this.#due = [...readers];
+    this.#toRead = [...readers];
     this.#open = readers.length;
   }
 
@@ -22,14 +22,16 @@ class Merger<T> implements Feed<T> {
     return this.#open === 0;
   }
 
-  fill(): void {
-    while (this.#due.length && !this.#stopped) this.#read(this.#due.shift()!);
+  readAhead(): void {
+    while (this.#toRead.length && !this.#stopped) {
+      this.#read(this.#toRead.shift()!);
+    }
   }
 
-  take(): T | typeof NOTHING {
+  take(): T | typeof NO_OUTPUT {
     const next = this.#ready.shift();
-    if (!next) return NOTHING;
-    this.#due.push(next.reader);
+    if (!next) return NO_OUTPUT;
+    this.#toRead.push(next.reader);
     return next.value;
   }
 
@@ -40,16 +42,16 @@ class Merger<T> implements Feed<T> {
     await Promise.all(closings);
   }
 
-  async #read(reader: Reader<T>): Promise<void> {
+  async #read(reader: SourceReader<T>): Promise<void> {
     try {
-      const step = reader.arrived(await reader.read());
+      const step = reader.endRead(await reader.read());
       if (this.#stopped) return;
       if (step.done) this.#open--;
       else this.#ready.push({ reader, value: step.value });
-      this.outlet.update();
+      this.iterator.update();
     } catch (error) {
-      reader.failed();
-      this.outlet.fail(error);
+      reader.failRead();
+      this.iterator.fail(error);
     }
   }
 }
@@ -69,7 +71,7 @@ export function merge<Items extends unknown[]>(
   ...sources: { [Index in keyof Items]: Source<Items[Index]> }
 ): AsyncGenerator<Items[number]> {
   const readers = sources.map((source, index) =>
-    new Reader(`sources[${index}]`, source)
+    new SourceReader(`sources[${index}]`, source)
   );
-  return new Merger<Items[number]>(readers).outlet.generator();
+  return new Merger<Items[number]>(readers).iterator.generator();
 }

@@ -1,163 +1,206 @@
 // The life of an input: it is read, run as a task, and its outputs are consumed.
 
+import { onAbort } from "../internal/abort.ts";
+import {
+  checkBoolean,
+  checkCount,
+  checkFunction,
+  checkObject,
+  checkSignal,
+  numberCheck,
+  optional,
+  refuse,
+} from "../internal/check.ts";
+import { afterTurn, Pacer } from "../internal/event_loop.ts";
 import { type ClosedError, Dispatch, type Task } from "../mod.ts";
-import { Backlog, type Item } from "./backlog.ts";
 import { DispatchRunner } from "./dispatch_runner.ts";
-import { withinGrace } from "./grace.ts";
-import { readOptions } from "./options.ts";
-import { type Feed, NOTHING, Outlet } from "./outlet.ts";
-import { PlainRunner } from "./plain_runner.ts";
-import { ignore, Reader } from "./reader.ts";
-import type { Client, Runner } from "./runner.ts";
-import type { Source, StreamOptions } from "./types.ts";
-import { watchSignal } from "./watch.ts";
+import { FastRunner } from "./fast_runner.ts";
+import { type Item, OutputBuffer } from "./output_buffer.ts";
+import { NO_OUTPUT, OutputIterator, type Producer } from "./output_iterator.ts";
+import type { Runner, RunnerClient } from "./runner.ts";
+import { ignore, SourceReader } from "./source_reader.ts";
+import type { Handler, Source, StreamOptions } from "./types.ts";
 
-/** Runs a task for each input of a source. A subclass says what the task does. */
-export abstract class Stage<In, Out> implements Feed<Out>, Client<In, Out> {
-  readonly outlet: Outlet<Out> = new Outlet(this);
-  protected readonly backlog: Backlog<In, Out>;
-  readonly #reader: Reader<In>;
+// Nobody could raise a stream's own limit from 0.
+const checkLimit = numberCheck(
+  "an integer >= 1 or Infinity",
+  (value) => value >= 1 && Math.floor(value) === value,
+);
+
+/** Checks the options of a stream, and copies them. */
+function readOptions<In>(options: StreamOptions<In>): StreamOptions<In> {
+  const { maxGo, dispatch, ordered, buffer, signal, task, skipOnError } =
+    checkObject("options", options);
+  if ((maxGo === undefined) === (dispatch === undefined)) {
+    throw new TypeError(
+      "options must have exactly one of maxGo and dispatch: received " +
+        (maxGo === undefined ? "neither" : "both"),
+    );
+  }
+  if (dispatch !== undefined && typeof dispatch?.ready !== "function") {
+    refuse("dispatch", "a Dispatch", dispatch);
+  }
+  if (task !== undefined && Object(task) !== task) {
+    refuse("task", "an object or a function", task);
+  }
+  return {
+    maxGo: optional(checkLimit, "maxGo", maxGo),
+    dispatch,
+    ordered: optional(checkBoolean, "ordered", ordered),
+    buffer: optional(checkCount, "buffer", buffer),
+    signal: optional(checkSignal, "signal", signal),
+    task,
+    skipOnError: optional(checkFunction, "skipOnError", skipOnError),
+  };
+}
+
+/** Runs a task for each input of a source. A subclass makes the outputs. */
+export abstract class Stage<In, Out, Result>
+  implements Producer<Out>, RunnerClient<Item<In, Out>> {
+  readonly iterator: OutputIterator<Out> = new OutputIterator(this);
+  protected readonly handler: Handler<In, Result>;
+  protected readonly outputs: OutputBuffer<In, Out>;
+  protected readonly runner: Runner<Item<In, Out>>;
+  readonly #reader: SourceReader<In>;
   readonly #options: StreamOptions<In>;
-  readonly #runner: Runner<In, Out>;
-  /** `"busy"`: it waits for the source, or for room in the dispatch. */
-  #intake: "free" | "busy" | "over" = "free";
+  readonly #pacer = new Pacer();
+  /** `"waiting"`: for the source, or for room in the dispatch. */
+  #reading: "ready" | "waiting" | "done" = "ready";
   #stopped = false;
   /** The error of a dispatch that closed before the source ended. */
-  #closed: ClosedError | undefined;
+  #closedError: ClosedError | undefined;
   #unlisten: (() => void) | undefined;
-  #chores: Dispatch | undefined;
 
-  constructor(source: Source<In>, options: StreamOptions<In>) {
-    this.#reader = new Reader("source", source);
+  constructor(
+    source: Source<In>,
+    handler: Handler<In, Result>,
+    options: StreamOptions<In>,
+  ) {
+    this.#reader = new SourceReader("source", source);
     this.#options = readOptions(options);
+    this.handler = checkFunction("handler", handler);
     const { maxGo, dispatch, task, ordered = true } = this.#options;
-    this.backlog = new Backlog(ordered);
-    this.#runner = dispatch || task
+    this.outputs = new OutputBuffer(ordered);
+    this.runner = dispatch || task
       ? new DispatchRunner(this, dispatch ?? new Dispatch(maxGo), task)
-      : new PlainRunner(this, maxGo!);
-  }
-
-  abstract work(item: Item<In, Out>, task: Task): unknown;
-
-  /** A dispatch gives timers and I/O their turn, where bare promises starve them. */
-  chore(action: () => unknown): Promise<unknown> {
-    return (this.#chores ??= new Dispatch()).run(action);
+      : new FastRunner(this, maxGo!);
   }
 
   // Read
 
   start(): void {
-    const { signal } = this.#options;
-    const abort = () => this.outlet.abort(signal!.reason);
-    if (signal?.aborted) abort();
-    else if (signal) this.#unlisten = watchSignal(signal, abort);
+    const abort = (reason: unknown) => this.iterator.abort(reason);
+    this.#unlisten = onAbort(this.#options.signal, abort);
   }
 
-  /** How many inputs may be taken and not yet consumed, at the present `maxGo`. */
+  /** How many inputs may be read and not yet consumed, at the current `maxGo`. */
   get #window(): number {
-    const { maxGo } = this.#runner;
+    const { maxGo } = this.runner;
     const { buffer } = this.#options;
     // At a `maxGo` of 0 one task still waits in the dispatch. Through it the
     // stream learns of a close, and its Workers request is kept alive.
     return (maxGo === Infinity ? buffer ?? 64 : maxGo + (buffer ?? maxGo)) || 1;
   }
 
-  fill(): void {
+  readAhead(): void {
     while (
-      this.#intake === "free" && !this.#stopped &&
-      this.backlog.size < this.#window
+      this.#reading === "ready" && !this.#stopped &&
+      this.outputs.size < this.#window
     ) {
-      this.#intake = "busy";
+      this.#reading = "waiting";
       try {
         const step = this.#reader.read();
-        if (step instanceof Promise) {
-          step.then(this.#receiveLate, this.#readFailed);
-        } else this.#receive(step);
+        if (step instanceof Promise) step.then(this.#onRead, this.#onReadError);
+        else this.#addInput(step);
       } catch (error) {
-        this.broke(error);
+        this.failStream(error);
       }
     }
   }
 
-  refill(): void {
-    this.#intake = "free";
-    this.fill();
+  resumeReading(): void {
+    this.#reading = "ready";
+    this.readAhead();
   }
 
-  #receive(step: IteratorResult<In, unknown>): void {
+  #addInput(step: IteratorResult<In, unknown>): void {
     if (this.#stopped) return;
     if (step.done) {
-      this.#intake = "over";
-      this.outlet.update();
-    } else if (this.#runner.add(this.backlog.add(step.value))) {
-      this.#intake = "free";
+      this.#reading = "done";
+      this.iterator.update();
+    } else if (this.runner.add(this.outputs.addInput(step.value))) {
+      this.#reading = "ready";
     }
   }
 
-  readonly #receiveLate = (step: IteratorResult<In, unknown>): void => {
+  readonly #onRead = (step: IteratorResult<In, unknown>): void => {
     try {
-      this.#receive(this.#reader.arrived(step));
+      this.#addInput(this.#reader.endRead(step));
     } catch (error) {
-      this.broke(error);
+      this.failStream(error);
     }
-    this.fill();
+    this.readAhead();
   };
 
-  readonly #readFailed = (error: unknown): void => {
-    this.#reader.failed();
-    this.broke(error);
+  readonly #onReadError = (error: unknown): void => {
+    this.#reader.failRead();
+    this.failStream(error);
   };
 
   // Run
 
-  succeeded(item: Item<In, Out>, _result: unknown): void {
-    this.#finish(item);
-  }
+  abstract runAttempt(item: Item<In, Out>, task: Task): unknown;
+  abstract onSuccess(item: Item<In, Out>, result: unknown): void;
 
-  failed(item: Item<In, Out>, error: unknown): void {
+  onFailure(item: Item<In, Out>, error: unknown): void {
     const { skipOnError } = this.#options;
-    if (!skipOnError) return this.broke(error);
-    this.chore(() => this.#stopped || skipOnError(error, item.input))
-      .then(() => this.#stopped || this.#finish(item), this.broke);
+    if (!skipOnError) return this.failStream(error);
+    Promise.resolve(this.turnIfDue())
+      .then(() => this.#stopped || skipOnError(error, item.input))
+      .then(() => this.#stopped || this.finish(item), this.failStream);
   }
 
   /** A closed dispatch lets its accepted tasks end, so their results are kept. */
-  closed(refused: Item<In, Out>, error: ClosedError): void {
-    this.#closed = error;
+  onClosed(refused: Item<In, Out>, error: ClosedError): void {
+    this.#closedError = error;
     this.#reader.close(error).catch(ignore);
-    this.#finish(refused);
+    this.finish(refused);
   }
 
-  readonly broke = (error: unknown): void => this.outlet.fail(error);
+  readonly failStream = (error: unknown): void => this.iterator.fail(error);
 
-  #finish(item: Item<In, Out>): void {
-    this.backlog.finish(item);
-    this.outlet.update();
-    if (this.#closed && this.backlog.unfinished === 0) this.broke(this.#closed);
+  protected finish(item: Item<In, Out>): void {
+    this.outputs.finish(item);
+    this.iterator.update();
+    const error = this.#closedError;
+    if (error && this.outputs.unfinished === 0) this.failStream(error);
+  }
+
+  /** For a loop that starts no task, and would otherwise starve timers and I/O. */
+  protected turnIfDue(): Promise<void> | undefined {
+    return this.#pacer.allows() ? undefined : new Promise(afterTurn);
   }
 
   // Consume
 
   get exhausted(): boolean {
-    return this.#intake === "over" && this.backlog.size === 0;
+    return this.#reading === "done" && this.outputs.size === 0;
   }
 
-  take(): Out | typeof NOTHING {
+  take(): Out | typeof NO_OUTPUT {
     // A stream that has failed no longer listens to its signal.
-    if (this.#stopped && this.#options.signal?.aborted) return NOTHING;
-    return this.backlog.take();
+    if (this.#stopped && this.#options.signal?.aborted) return NO_OUTPUT;
+    return this.outputs.take();
   }
 
-  release(): void {
+  removeListeners(): void {
     this.#unlisten?.();
-    this.#runner.release?.();
+    this.runner.removeListeners?.();
   }
 
   stop(reason: unknown): Promise<void> {
     this.#stopped = true;
-    this.#runner.stop(reason);
-    const { signal } = this.#options;
-    const cleanUp = this.#reader.close(reason);
-    return signal ? withinGrace(cleanUp, signal) : cleanUp;
+    this.runner.stop(reason);
+    return this.#reader.closeWithin(reason, this.#options.signal);
   }
 }

@@ -1,14 +1,19 @@
+import { onAbort } from "../internal/abort.ts";
 import { refuse } from "../internal/check.ts";
+import { startTimer } from "../internal/timers.ts";
 import type { Source } from "./types.ts";
+
+/** How long a source's clean-up is awaited after the stream's signal aborts. */
+const CLEAN_UP_GRACE = 1000;
 
 type Step<T> = IteratorResult<T, unknown>;
 
-interface Cursor<T> {
+interface AnyIterator<T> {
   next(): Step<T> | PromiseLike<Step<T>>;
   return?(): unknown;
 }
 
-/** For a rejection that nobody is left to hear. */
+/** Handles a rejection that nobody needs to see. */
 export function ignore(): void {}
 
 function isStream<T>(source: unknown): source is ReadableStream<T> {
@@ -16,9 +21,9 @@ function isStream<T>(source: unknown): source is ReadableStream<T> {
 }
 
 /** Reads any kind of source, one item at a time. It opens it on first use. */
-export class Reader<T> {
+export class SourceReader<T> {
   readonly #source: Source<T>;
-  #cursor: Cursor<T> | undefined;
+  #iterator: AnyIterator<T> | undefined;
   #async = false;
   #busy = false;
   #reason: unknown;
@@ -35,8 +40,8 @@ export class Reader<T> {
   }
 
   /**
-   * Gives the next step, or its promise if the source is async. Pass what that
-   * settles with to `arrived` or `failed`: it saves each item a second promise.
+   * Returns the next step, or its promise if the source is async. Pass what that
+   * settles with to `endRead` or `failRead`. That saves each item a second promise.
    */
   read(): Step<T> | Promise<Step<T>> {
     this.#busy = true;
@@ -46,13 +51,13 @@ export class Reader<T> {
     } finally {
       this.#busy = false;
     }
-    if (!this.#async) return this.arrived(step as Step<T>);
+    if (!this.#async) return this.endRead(step as Step<T>);
     this.#busy = true;
     return Promise.resolve(step);
   }
 
   /** Ends a read, and checks its step. */
-  arrived(step: Step<T>): Step<T> {
+  endRead(step: Step<T>): Step<T> {
     this.#busy = false;
     return typeof step === "object" && step
       ? step
@@ -60,7 +65,7 @@ export class Reader<T> {
   }
 
   /** Ends a read whose promise rejected. */
-  failed(): void {
+  failRead(): void {
     this.#busy = false;
   }
 
@@ -75,6 +80,24 @@ export class Reader<T> {
     return Promise.resolve();
   }
 
+  /**
+   * Like `close`, but does not wait long after `signal` aborts. Some clean-ups
+   * never end: cancelling one branch of a `tee()` waits for the other branch.
+   */
+  closeWithin(reason: unknown, signal?: AbortSignal): Promise<void> {
+    let cancel: (() => void) | undefined, unlisten: (() => void) | undefined;
+    return new Promise<void>((resolve, reject) => {
+      this.close(reason).then(resolve, reject);
+      unlisten = onAbort(
+        signal,
+        () => cancel = startTimer(CLEAN_UP_GRACE, resolve),
+      );
+    }).finally(() => {
+      cancel?.();
+      unlisten?.();
+    });
+  }
+
   /** Resolves once the source has cleaned up, however long that takes. */
   async closed(): Promise<void> {
     await this.#return(undefined).catch(ignore);
@@ -85,17 +108,17 @@ export class Reader<T> {
     return this.#closing ??= (async () => void await this.#open().return?.())();
   }
 
-  #open(): Cursor<T> {
-    if (this.#cursor) return this.#cursor;
+  #open(): AnyIterator<T> {
+    if (this.#iterator) return this.#iterator;
     const source = this.#source as Iterable<T> & Partial<AsyncIterable<T>>;
     this.#async = isStream(source) || !!source[Symbol.asyncIterator];
-    return this.#cursor = isStream<T>(source)
+    return this.#iterator = isStream<T>(source)
       ? this.#openStream(source)
       : source[Symbol.asyncIterator]?.() ?? source[Symbol.iterator]();
   }
 
   /** A stream's own iterator could not cancel it while a read is stalled. */
-  #openStream(stream: ReadableStream<T>): Cursor<T> {
+  #openStream(stream: ReadableStream<T>): AnyIterator<T> {
     const reader = stream.getReader();
     let locked = true;
     const unlock = () => {

@@ -1,28 +1,28 @@
-import { ignore } from "./reader.ts";
+import { LinkedList, type ListNode } from "../internal/linked_list.ts";
+import { ignore } from "./source_reader.ts";
 
-/** What `take` gives when no output is ready: `undefined` is an output. */
-export const NOTHING: unique symbol = Symbol("nothing");
+/** What `take` returns when no output is ready: `undefined` is an output. */
+export const NO_OUTPUT: unique symbol = Symbol("no output");
 
 /** The producing side of a stream. */
-export interface Feed<T> {
+export interface Producer<T> {
   /** Whether every output has been taken, and no more will come. */
   readonly exhausted: boolean;
   /** Is called once, before all else but `stop`. */
   start?(): void;
-  /** Reads ahead as far as it may. */
-  fill(): void;
-  /** Gives the output that is next, if it is ready. It works after `stop` too. */
-  take(): T | typeof NOTHING;
-  /** Lets go of what it listens to. It is called at every kind of end. */
-  release?(): void;
+  readAhead(): void;
+  /** Returns the next output, if it is ready. It works after `stop` too. */
+  take(): T | typeof NO_OUTPUT;
+  /** Is called at every kind of end. */
+  removeListeners?(): void;
   /** Ends its work early. The promise is that of its sources' clean-up. */
   stop(reason: unknown): Promise<unknown>;
 }
 
-interface Request<T> {
+/** A call of `next` that has no answer yet. */
+interface PendingNext<T> extends ListNode<PendingNext<T>> {
   resolve(result: IteratorResult<T>): void;
   reject(error: unknown): void;
-  next: Request<T> | undefined;
 }
 
 /** What the runtime gives to all async iterators, such as helper methods. */
@@ -36,19 +36,17 @@ const asyncIteratorPrototype: object = Object.getPrototypeOf(
  * A native generator would not do: it holds back `return()` behind a `next()`
  * that is pending, so a stalled stage could never be stopped by the next one.
  */
-export class Outlet<T> {
-  readonly #feed: Feed<T>;
-  /** The ends of the list of calls of `next` that have no answer yet. */
-  #first: Request<T> | undefined;
-  #last: Request<T> | undefined;
+export class OutputIterator<T> {
+  readonly #producer: Producer<T>;
+  readonly #pending = new LinkedList<PendingNext<T>>();
   /** `"failing"`: the outputs that were ready go out ahead of the error. */
   #state: "new" | "open" | "failing" | "ended" = "new";
   /** The error that the consumer has yet to be given. */
   #failure: { error: unknown } | undefined;
   #cleanUp: Promise<unknown> | undefined;
 
-  constructor(feed: Feed<T>) {
-    this.#feed = feed;
+  constructor(producer: Producer<T>) {
+    this.#producer = producer;
   }
 
   /** Makes the object that the user iterates. */
@@ -67,50 +65,48 @@ export class Outlet<T> {
     });
   }
 
-  /** Sets the feed going, unless it has begun. */
+  /** Starts the producer, unless it has started. */
   start(): void {
     if (this.#state !== "new") return;
     this.#state = "open";
-    this.#feed.start?.();
+    this.#producer.start?.();
     this.update();
   }
 
   next(): Promise<IteratorResult<T>> {
     this.start();
-    if (this.#state === "open" && !this.#first) {
-      const value = this.#feed.take();
-      if (value !== NOTHING) {
-        this.#feed.fill();
+    if (this.#state === "open" && !this.#pending.size) {
+      const value = this.#producer.take();
+      if (value !== NO_OUTPUT) {
+        this.#producer.readAhead();
         return Promise.resolve({ value, done: false });
       }
     }
-    const answer = new Promise(this.#addRequest);
-    if (this.#state !== "open" || this.#feed.exhausted) this.update();
+    const answer = new Promise(this.#addPending);
+    if (this.#state !== "open" || this.#producer.exhausted) this.update();
     return answer;
   }
 
-  readonly #addRequest = (
-    resolve: Request<T>["resolve"],
-    reject: Request<T>["reject"],
+  readonly #addPending = (
+    resolve: PendingNext<T>["resolve"],
+    reject: PendingNext<T>["reject"],
   ): void => {
-    const request = { resolve, reject, next: undefined };
-    if (this.#first) this.#last!.next = request;
-    else this.#first = request;
-    this.#last = request;
+    this.#pending.push({ resolve, reject, older: undefined, newer: undefined });
   };
 
-  /** Answers the consumer if it can. The feed calls it after each change. */
+  /** Answers the consumer if it can. The producer calls it after each change. */
   update(): void {
-    const feed = this.#feed;
-    for (let request; (request = this.#first);) {
-      const value = this.#state === "ended" ? NOTHING : feed.take();
-      if (value === NOTHING && this.#state === "open" && !feed.exhausted) break;
-      this.#first = request.next;
-      if (!this.#first) this.#last = undefined;
-      if (value === NOTHING) this.#answerEnd(request);
-      else request.resolve({ value, done: false });
+    const producer = this.#producer;
+    for (let call; (call = this.#pending.oldest);) {
+      const value = this.#state === "ended" ? NO_OUTPUT : producer.take();
+      if (
+        value === NO_OUTPUT && this.#state === "open" && !producer.exhausted
+      ) break;
+      this.#pending.remove(call);
+      if (value === NO_OUTPUT) this.#answerEnd(call);
+      else call.resolve({ value, done: false });
     }
-    if (this.#state === "open") feed.fill();
+    if (this.#state === "open") producer.readAhead();
   }
 
   /** Ends with an error, which follows the outputs that are ready. */
@@ -125,7 +121,7 @@ export class Outlet<T> {
 
   /** Ends because the consumer has left. It rejects if the clean-up fails. */
   async close(reason: unknown): Promise<void> {
-    const cleanUp = this.#stop("ended", reason, undefined);
+    const cleanUp = this.#stop("ended", reason);
     this.#state = "ended";
     this.#failure = undefined;
     await (cleanUp ?? this.#cleanUp);
@@ -134,20 +130,20 @@ export class Outlet<T> {
   #stop(
     state: "failing" | "ended",
     reason: unknown,
-    failure: { error: unknown } | undefined,
+    failure?: { error: unknown },
   ): Promise<unknown> | undefined {
     if (this.#state === "failing" || this.#state === "ended") return undefined;
     this.#state = state;
     this.#failure = failure;
-    this.#feed.release?.();
-    const cleanUp = this.#feed.stop(reason);
+    const cleanUp = this.#producer.stop(reason);
+    this.#producer.removeListeners?.();
     this.#cleanUp = cleanUp.catch(ignore);
     this.update();
     return cleanUp;
   }
 
-  #answerEnd({ resolve, reject }: Request<T>): void {
-    if (this.#state === "open") this.#feed.release?.();
+  #answerEnd({ resolve, reject }: PendingNext<T>): void {
+    if (this.#state === "open") this.#producer.removeListeners?.();
     const failure = this.#failure;
     this.#state = "ended";
     this.#failure = undefined;
