@@ -1,5 +1,5 @@
-// A stream with a limit of its own counts its slots itself, unless it has a
-// `task` option. Its handlers must not be able to tell.
+// What the fast runner and the dispatch runner must both do. A handler must not
+// be able to tell which of them runs it.
 
 import {
   assertEquals,
@@ -9,6 +9,7 @@ import {
 } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import fc from "fast-check";
+import { Dispatch } from "@maxgo/dispatch";
 import { map } from "@maxgo/dispatch/stream";
 import {
   deferred,
@@ -21,20 +22,63 @@ import { collect, counter, manual, outcome } from "./support.ts";
 
 const error = new Error("broken");
 
-for (const task of [undefined, {}]) {
-  describe(`map() with its own limit and ${task ? "a" : "no"} task option`, () => {
+const RUNNERS = {
+  "its own limit": (maxGo) => ({ maxGo }),
+  "its own limit and a task option": (maxGo) => ({ maxGo, task: {} }),
+  "a shared dispatch": (maxGo) => ({ dispatch: new Dispatch(maxGo) }),
+};
+
+for (const [name, limit] of Object.entries(RUNNERS)) {
+  describe(`map() with ${name}`, () => {
+    it("starts tasks in order, and no more than the limit", async () => {
+      const handler = manual();
+      const all = collect(map(range(4), handler, limit(2)));
+      for (const index of range(4)) {
+        await settle();
+        assertEquals(handler.calls.length, Math.min(index + 2, 4));
+        handler.calls[index].resolve(handler.calls[index].input);
+      }
+      assertEquals(await all, range(4));
+    });
+
+    it("frees the slot however a handler ends", async () => {
+      const skipped = [];
+      const handlers = [
+        () => {
+          throw "thrown";
+        },
+        () => Promise.reject("rejected"),
+        () => ({ then: (resolve) => resolve("thenable") }),
+        () => "plain",
+      ];
+      const stream = map(handlers, (handler) => handler(), {
+        ...limit(1),
+        skipOnError: (why) => skipped.push(why),
+      });
+      assertEquals(await collect(stream), ["thenable", "plain"]);
+      assertEquals(skipped, ["thrown", "rejected"]);
+    });
+
+    it("lets timers fire during a run of instant tasks", async () => {
+      let fired = false;
+      setTimeout(() => fired = true, 0);
+      for await (const _ of map(counter(), () => {}, limit(2))) {
+        if (fired) break;
+      }
+    });
+
     it("numbers its tasks, which may be spread", async () => {
       const stream = map("ab", (_, task) => {
         const { id, attempt, waitFor } = { ...task };
         assertThrows(() => waitFor(1), TypeError, "promise must be a promise");
         return waitFor(Promise.resolve([id, attempt]));
-      }, { maxGo: 1, task });
+      }, limit(1));
       assertEquals(await collect(stream), [[1, 1], [2, 1]]);
     });
 
     it("aborts the running tasks, spares the finished and starts no more", async () => {
       const handler = manual();
-      const result = outcome(map(counter(), handler, { maxGo: 2, task }));
+      const result = outcome(map(counter(), handler, limit(2)));
       while (handler.calls.length < 2) await settle();
       handler.calls[0].resolve(0);
       while (handler.calls.length < 3) await settle();
@@ -51,7 +95,7 @@ for (const task of [undefined, {}]) {
       const stream = map([0, 1], (n, task) => {
         tasks.push(task);
         return n && gate.promise;
-      }, { maxGo: 2, task });
+      }, limit(2));
       await stream.next();
       while (tasks.length < 2) await settle();
       await stream.return();
@@ -68,7 +112,7 @@ for (const task of [undefined, {}]) {
         if (n === 0) await waitFor(gates[0].promise).catch(() => {});
         if (n === 1) await gates[1].promise;
         log.push(`end ${n}`);
-      }, { maxGo: 1, buffer: 2, task }));
+      }, { ...limit(1), buffer: 2 }));
       while (log.length < 2) await settle();
       gates[0].reject(error);
       await settle();
@@ -84,7 +128,7 @@ for (const task of [undefined, {}]) {
         waitFor(never());
         started.resolve([watch(waitFor(never()))]);
         return never();
-      }, { maxGo: 1, task });
+      }, limit(1));
       stream.next();
       const [waiting] = await started.promise;
       await stream.throw(error).catch(() => {});
@@ -113,7 +157,7 @@ for (const task of [undefined, {}]) {
           await hops(5);
           active--;
           for (const count of forgotten) waitFor(hops(count));
-        }, { maxGo, task }));
+        }, limit(maxGo)));
         assertLessOrEqual(peak, maxGo);
       };
       const limits = fc.integer({ min: 1, max: 3 });
