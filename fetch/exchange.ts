@@ -1,0 +1,133 @@
+// One request and its response: sending, aborting, timing out, and the body.
+
+import { onAbort } from "../internal/abort.ts";
+import { afterTurn } from "../internal/event_loop.ts";
+import { startTimer } from "../internal/timers.ts";
+import type { FetchArguments } from "./arguments.ts";
+import { ReadAhead } from "./read_ahead.ts";
+import { cloneSafely, discard, hasBody, isSmall, rebuild } from "./response.ts";
+import type { FetchLike } from "./types.ts";
+
+/** How many turns of the event loop a small body gets to follow its headers. */
+const SMALL_BODY_TURNS = 3;
+
+/** The network side of one attempt. */
+export class Exchange {
+  /** Whether `idleTimeout` ended it. */
+  timedOut = false;
+  readonly #args: FetchArguments;
+  readonly #idleTimeout: number;
+  readonly #controller = new AbortController();
+  readonly #unlinkTask: (() => void) | undefined;
+  #unlinkCaller: (() => void) | undefined;
+  #stopTimer: (() => void) | undefined;
+  #holdsSlot = true;
+  /** Ends what the attempt is waiting for. */
+  #interrupt: ((reason: unknown) => void) | undefined;
+
+  constructor(
+    args: FetchArguments,
+    idleTimeout: number,
+    taskSignal: AbortSignal,
+  ) {
+    this.#args = args;
+    this.#idleTimeout = idleTimeout;
+    this.#unlinkTask = onAbort(taskSignal, this.#abort);
+  }
+
+  /** Sends the request, and waits for the headers. */
+  async send(fetch: FetchLike): Promise<Response> {
+    const { input, init, requestBody } = this.#args;
+    const { signal } = this.#controller;
+    if (requestBody) init.body = await this.within(requestBody);
+    if (signal.aborted) throw signal.reason;
+    const sending = Promise.resolve(
+      fetch(input, { ...init, signal }),
+    ) as Promise<Response>;
+    try {
+      return await this.within(sending);
+    } catch (error) {
+      // A fetch that ignores its signal may still answer.
+      sending.then(discard).catch(() => {});
+      throw error;
+    }
+  }
+
+  /** Waits for `promise`, unless the attempt is aborted or times out first. */
+  within<T>(promise: PromiseLike<T>): Promise<T> {
+    const { signal } = this.#controller;
+    this.#watchSilence(true);
+    return new Promise<T>((resolve, reject) => {
+      this.#interrupt = reject;
+      promise.then(resolve, reject);
+      if (signal.aborted) reject(signal.reason);
+    }).finally(() => this.#watchSilence(false));
+  }
+
+  /**
+   * Hands a response to the caller. The promise settles when the slot is no longer
+   * needed: the body has arrived, has failed, was cancelled or is not being read.
+   */
+  deliver(
+    response: Response,
+    resolve: (response: Response) => void,
+  ): Promise<void> | void {
+    if (!hasBody(response, this.#args.call.method)) return resolve(response);
+    // A small body mostly comes with its headers. If a clone shows that it has,
+    // the caller can have the platform's own response.
+    let turns = isSmall(response) ? SMALL_BODY_TURNS : 0;
+    const source = turns ? cloneSafely(response) : response;
+    return new Promise((freeSlot, fail) => {
+      let handedOver = false;
+      const body = new ReadAhead(source.body!, {
+        waiting: (isWaiting) => this.#watchSilence(isWaiting),
+        unread: freeSlot,
+        ended: (failure) => {
+          this.#unlinkCaller?.();
+          if (failure) return fail(failure.error);
+          freeSlot();
+          if (!handedOver) resolve(response);
+          handedOver = true;
+        },
+      });
+      this.#interrupt = (reason) => body.abort(reason);
+      // The task may end before the body does, and then only this can abort it.
+      this.#unlinkCaller = onAbort(
+        this.#args.signal,
+        (reason) => this.#abort(reason),
+      );
+      const handOver = () => {
+        if (handedOver) return;
+        if (turns-- > 0) return afterTurn(handOver);
+        handedOver = true;
+        if (source !== response) discard(response);
+        resolve(rebuild(response, body));
+      };
+      handOver();
+    });
+  }
+
+  /** Ends the part of the task. After that, only the caller's signal aborts. */
+  leaveSlot(): void {
+    this.#watchSilence(false);
+    this.#holdsSlot = false;
+    this.#unlinkTask?.();
+  }
+
+  readonly #abort = (reason: unknown): void => {
+    this.#interrupt?.(reason);
+    this.#controller.abort(reason);
+  };
+
+  #watchSilence(isWaiting: boolean): void {
+    if (this.#idleTimeout === Infinity) return;
+    this.#stopTimer?.();
+    if (!isWaiting || !this.#holdsSlot) return;
+    this.#stopTimer = startTimer(this.#idleTimeout, () => {
+      this.timedOut = true;
+      const message =
+        `${this.#args.call.url.host} was silent for ${this.#idleTimeout} ms`;
+      this.#abort(new DOMException(message, "TimeoutError"));
+    });
+  }
+}
