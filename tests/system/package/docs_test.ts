@@ -2,6 +2,7 @@
 
 import { existsSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { Dispatch } from "@maxgo/dispatch";
 import { assert, assertEquals, assertStringIncludes } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import config from "../../../deno.json" with { type: "json" };
@@ -60,17 +61,21 @@ const CHECKS = {
   ruby: (code) => mustRun(["ruby", "-c", "-e", code]),
 };
 
-describe("The docs", () => {
-  for (const { kind, code, place } of blocks) {
-    if (kind === "text" || kind === "ts no-run") continue;
-    const ignore = kind === "ruby" && !findProgram("sidekiq");
-    it(`have a working ${kind} block at ${place}`, { ignore }, async () => {
-      assert(kind in CHECKS, `Nothing checks a block marked "${kind}"`);
-      await CHECKS[kind](code);
-    });
-  }
+const checks = [];
+let outcomes;
 
-  it("have TypeScript blocks whose types check", async () => {
+/** Like `it`, but the first such test to run does the work of all, on every core. */
+function itInParallel(name, { ignore = false }, check) {
+  const index = ignore ? -1 : checks.push(check) - 1;
+  it(name, { ignore }, async () => {
+    await using cores = new Dispatch(navigator.hardwareConcurrency);
+    outcomes ??= await Promise.allSettled(checks.map((fn) => cores.run(fn)));
+    if (outcomes[index].status === "rejected") throw outcomes[index].reason;
+  });
+}
+
+describe("The docs", () => {
+  itInParallel("have TypeScript blocks whose types check", {}, async () => {
     await using folder = await tempFolder();
     const files = [];
     for (const { kind, code, place } of blocks) {
@@ -81,12 +86,29 @@ describe("The docs", () => {
     await mustRun([deno, "check", "--config=deno.json", ...files]);
   });
 
-  it("have examples in the source that check and run", async () => {
-    const sources = config.publish.include.filter((path) =>
-      !/^[A-Z]|\.json$/.test(path)
+  itInParallel(
+    "have examples in the source that check and run",
+    {},
+    async () => {
+      const sources = config.publish.include.filter((path) =>
+        !/^[A-Z]|\.json$/.test(path)
+      );
+      await mustRun([deno, "test", "-A", "--doc", ...sources]);
+    },
+  );
+
+  for (const { kind, code, place } of blocks) {
+    if (kind === "text" || kind === "ts no-run") continue;
+    const ignore = kind === "ruby" && !findProgram("sidekiq");
+    itInParallel(
+      `have a working ${kind} block at ${place}`,
+      { ignore },
+      async () => {
+        assert(kind in CHECKS, `Nothing checks a block marked "${kind}"`);
+        await CHECKS[kind](code);
+      },
     );
-    await mustRun([deno, "test", "-A", "--doc", ...sources]);
-  });
+  }
 
   it("link only to files and headings that exist", () => {
     const slug = (heading) =>
