@@ -2,9 +2,11 @@
 // nothing, and fails if one of them is out of date.
 
 import { dashboardModule } from "./dashboard.ts";
+import { npmManifest } from "./manifest.ts";
 
 const FILES = {
   "monitor/http/dashboard.generated.ts": await dashboardModule(),
+  "package.json": npmManifest(),
 };
 
 for (const [path, text] of Object.entries(FILES)) {

@@ -1,15 +1,12 @@
 // Installs the package outside the checkout, as a user would, and uses it.
 
-import { existsSync } from "node:fs";
-import { dirname, join } from "node:path";
-import { assertEquals } from "@std/assert";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { assert, assertEquals, assertStringIncludes } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
-import config from "../../../deno.json" with { type: "json" };
-import manifest from "../../../package.json" with { type: "json" };
-import { mustRun, ROOT, RUNTIMES, tempFolder } from "../../support/commands.ts";
-import { findProgram } from "../../support/programs.ts";
-
-const git = findProgram("git");
+import * as esbuild from "esbuild";
+import { mustRun, RUNTIMES, tempFolder } from "../../support/commands.ts";
+import { ENTRY_POINTS, git, installed } from "./installed.ts";
 
 /** Everything that each entry point exports at run time. None may ever go. */
 const EXPORTS = {
@@ -22,116 +19,169 @@ const EXPORTS = {
   "/jobs": "Jobs MemoryBroker",
   "/jobs/redis": "ResqueBroker SidekiqBroker",
   "/jobs/cloudflare": "CloudflareBroker consumer",
+  "/jobs/cli": "",
 };
 
 const PROGRAM = `
 import { Dispatch, GroupQueue, type TaskPromise } from "@maxgo/dispatch";
 import { map } from "@maxgo/dispatch/stream";
-import "@maxgo/dispatch/jobs/cli";
 ${
-  Object.keys(EXPORTS).map((path, n) =>
-    `import * as entry${n} from "@maxgo/dispatch${path}";`
-  ).join("\n")
+  ENTRY_POINTS.map((name, n) => `import * as entry${n} from "${name}";`).join(
+    "\n",
+  )
 }
 
-const dispatch = new Dispatch({ maxGo: 2, queue: new GroupQueue({ maxGo: 1 }) });
-const answer: TaskPromise<number> = dispatch.run(({ attempt }) => 41 + attempt);
-// @ts-expect-error: types that had decayed to any would let this pass
-const wrong: Promise<string> = dispatch.run(() => 1);
-const doubled: number[] = [];
-for await (const n of map([1, 2], (n) => n * 2, { dispatch })) doubled.push(n);
-const entries = [${Object.keys(EXPORTS).map((_, n) => `entry${n}`)}];
-const names = entries.map((entry) => Object.keys(entry).sort().join(" "));
-console.log(JSON.stringify([await answer, await wrong, doubled, names]));
+async function main() {
+  await using dispatch = new Dispatch({ maxGo: 2, queue: new GroupQueue({ maxGo: 1 }) });
+  const answer: TaskPromise<number> = dispatch.run(({ attempt }) => 41 + attempt);
+  // @ts-expect-error: types that had decayed to any would let this pass
+  const wrong: Promise<string> = dispatch.run(() => 1);
+  const doubled: number[] = [];
+  for await (const n of map([1, 2], (n) => n * 2, { dispatch })) doubled.push(n);
+  const entries = {${ENTRY_POINTS.map((name, n) => `"${name}": entry${n}`)}};
+  const names = Object.entries(entries).map(([name, entry]) =>
+    [name.replace("@maxgo/dispatch", ""), Object.keys(entry).sort().join(" ")]
+  );
+  console.log(JSON.stringify([await answer, await wrong, doubled, Object.fromEntries(names)]));
+}
+main();
 `;
 
-/** Copies the files of the checkout, committed or not, into a new repository. */
-async function copyCheckout(folder) {
-  const listed = await mustRun([
-    git,
-    "ls-files",
-    "-z",
-    "-co",
-    "--exclude-standard",
-  ]);
-  for (const file of listed.split("\0")) {
-    if (!file || !existsSync(join(ROOT, file))) continue;
-    await Deno.mkdir(dirname(join(folder, file)), { recursive: true });
-    await Deno.copyFile(join(ROOT, file), join(folder, file));
-  }
-  const author = ["-c", "user.name=Test", "-c", "user.email=test@example.com"];
-  for (
-    const args of [["init"], ["add", "."], [...author, "commit", "-m", "Copy"]]
-  ) {
-    await mustRun([git, ...args], { cwd: folder });
-  }
+const NO_REQUIRE_OF_MODULES = "--no-experimental-require-module";
+
+/** Compiles the program into the folder `name`. The package's own types are checked too. */
+async function compile(name, endings, options) {
+  const { run, write } = await installed();
+  const files = endings.map((ending) => `${name}.${ending}`);
+  for (const file of files) await write(file, PROGRAM);
+  const compilerOptions = {
+    strict: true,
+    target: "ES2022",
+    lib: ["ES2022", "DOM"],
+    types: [],
+    skipDefaultLibCheck: true,
+    outDir: name,
+    ...options,
+  };
+  await write(`${name}.json`, JSON.stringify({ files, compilerOptions }));
+  await run("node_modules/.bin/tsc", "--project", `${name}.json`);
 }
 
-const SOURCES = {
-  async "npm pack"(cwd) {
-    await mustRun(["npm", "pack"], { cwd });
-    return join(cwd, `maxgo-dispatch-${manifest.version}.tgz`);
-  },
-  "a git+file: URL": (folder) => `git+file://${folder}`,
-};
+/** The text of each file in a folder, by its path. */
+function contentsOf(folder) {
+  return Object.fromEntries(
+    readdirSync(folder, { recursive: true, withFileTypes: true })
+      .filter((entry) => entry.isFile())
+      .map((entry) => join(entry.parentPath, entry.name))
+      .map((path) => [path.slice(folder.length), readFileSync(path, "latin1")]),
+  );
+}
 
-describe("The package", () => {
-  it("has the same version and entry points for JSR and npm", () => {
-    const built = (path, ending) =>
-      path.replace(/^\.(.*)\.ts$/, `./dist$1${ending}`);
-    assertEquals(manifest.version, config.version);
+describe("The npm package", { ignore: !git }, () => {
+  it("runs with its types in Node, Deno and Bun, and as CommonJS", async () => {
+    const { run } = await installed();
+    await compile("node16", ["mts", "cts"], { module: "node16" });
+    const outputs = await Promise.all([
+      run(...RUNTIMES.node, "node16/node16.mjs"),
+      run(...RUNTIMES.node, NO_REQUIRE_OF_MODULES, "node16/node16.cjs"),
+      run(...RUNTIMES.deno, "--check", "node16.mts"),
+      run(...RUNTIMES.bun, "node16.mts"),
+    ]);
+    for (const output of outputs) {
+      assertEquals(JSON.parse(output), [42, 1, [2, 4], EXPORTS]);
+    }
+  });
+
+  it("has types for bundlers, for node10 and beside Cloudflare's", async () => {
+    const bundler = { module: "esnext", moduleResolution: "bundler" };
+    await Promise.all([
+      compile("bundler", ["ts"], bundler),
+      compile("node10", ["ts"], {
+        module: "commonjs",
+        moduleResolution: "node10",
+      }),
+      compile("workers", ["ts"], {
+        ...bundler,
+        lib: ["ES2022"],
+        types: ["@cloudflare/workers-types"],
+      }),
+    ]);
+  });
+
+  it("is one copy for require and import, wherever require can load a module", async () => {
+    const { project, run } = await installed();
+    await esbuild.build({
+      entryPoints: [join(project, "both_formats.cjs")],
+      outfile: join(project, "bundled.js"),
+      bundle: true,
+    });
+    await esbuild.stop();
+    for (
+      const [sameAsImport, ...command] of [
+        [true, ...RUNTIMES.node, "both_formats.cjs"],
+        [true, ...RUNTIMES.deno, "both_formats.cjs"],
+        [true, ...RUNTIMES.bun, "both_formats.cjs"],
+        [true, ...RUNTIMES.node, "bundled.js"],
+        [false, ...RUNTIMES.node, NO_REQUIRE_OF_MODULES, "both_formats.cjs"],
+      ]
+    ) {
+      assertEquals(
+        JSON.parse(await run(...command)),
+        { sameAsImport, sharedByEntryPoints: true },
+        command.join(" "),
+      );
+    }
+  });
+
+  it("passes publint and Are the Types Wrong", async () => {
+    const { run, tarball } = await installed();
+    await Promise.all([
+      run("node_modules/.bin/publint", "--strict", tarball),
+      run("node_modules/.bin/attw", "--no-definitely-typed", tarball),
+    ]);
+  });
+
+  it("runs the worker command through npx, and by its path", async () => {
+    const { run, folder } = await installed();
+    for (
+      const command of [
+        ["npx", "--no", "@maxgo/dispatch"],
+        ["node", join(folder, "dist/jobs/cli/mod.js")],
+      ]
+    ) {
+      assertStringIncludes(
+        await run(...command, "worker_jobs.js"),
+        "The job ran",
+      );
+    }
+  });
+
+  it("has every file that its README links to", async () => {
+    const { folder } = await installed();
+    const readme = readFileSync(join(folder, "README.md"), "utf8");
+    const links = [
+      ...readme.matchAll(/(?:\]\(|src(?:set)?=")([^)":#]+)[)"#]/g),
+    ];
+    assert(links.length > 0);
     assertEquals(
-      Object.keys(config.exports),
-      [...Object.keys(EXPORTS), "/jobs/cli"].map((path) => `.${path}`),
-    );
-    assertEquals(
-      Object.entries(manifest.exports),
-      Object.entries(config.exports).map(([name, path]) => [
-        name,
-        { types: built(path, ".d.ts"), default: built(path, ".js") },
-      ]),
+      links.map(([, path]) => path).filter((path) =>
+        !existsSync(join(folder, path))
+      ),
+      [],
     );
   });
 
-  for (const [name, sourceOf] of Object.entries(SOURCES)) {
-    it(
-      `installs from ${name}, and runs with its types`,
-      { ignore: !git },
-      async () => {
-        await using repository = await tempFolder();
-        await using project = await tempFolder();
-        const inProject = (...command) =>
-          mustRun(command, { cwd: project.path });
-        await copyCheckout(repository.path);
-        await Deno.writeTextFile(
-          join(project.path, "package.json"),
-          `{"type":"module"}`,
-        );
-        await Deno.writeTextFile(join(project.path, "main.ts"), PROGRAM);
-        await inProject(
-          "npm",
-          "install",
-          await sourceOf(repository.path),
-          "typescript@5.9.3",
-        );
-
-        const tsc =
-          "npx tsc --strict --module nodenext --target esnext --outDir built main.ts";
-        await inProject(...tsc.split(" "));
-        const outputs = [
-          await inProject(...RUNTIMES.node, "built/main.js"),
-          await inProject(...RUNTIMES.deno, "--check", "main.ts"),
-          await inProject(...RUNTIMES.bun, "main.ts"),
-        ];
-        for (const output of outputs) {
-          assertEquals(JSON.parse(output), [
-            42,
-            1,
-            [2, 4],
-            Object.values(EXPORTS),
-          ]);
-        }
-      },
+  it("installs the same files from a git+file: URL", async () => {
+    const { repository, folder } = await installed();
+    await using other = await tempFolder();
+    await Deno.writeTextFile(join(other.path, "package.json"), "{}");
+    await mustRun(
+      ["npm", "install", "--no-audit", `git+file://${repository}`],
+      { cwd: other.path },
     );
-  }
+    assertEquals(
+      contentsOf(join(other.path, "node_modules/@maxgo/dispatch")),
+      contentsOf(folder),
+    );
+  });
 });
