@@ -15,7 +15,7 @@
  */
 
 export { Dispatch } from "./core/dispatch.ts";
-export { ClosedError, QueueFullError } from "./core/errors.ts";
+export { ClosedError, QueueFullError } from "./internal/errors.ts";
 export { exponential } from "./core/exponential.ts";
 export type * from "./core/types.ts";
 export * from "./queues/mod.ts";

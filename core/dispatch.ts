@@ -7,11 +7,11 @@ import {
   checkTimeout,
   optional,
 } from "../internal/check.ts";
+import { ClosedError, QueueFullError } from "../internal/errors.ts";
 import { warnUnknownOptions } from "../internal/options.ts";
 import { checkRate, type Rate } from "../internal/rate_window.ts";
 import { readRetry } from "../internal/retry.ts";
 import { TaskEntry, type TaskSettings } from "./task_entry.ts";
-import { ClosedError, QueueFullError } from "./errors.ts";
 import { Events } from "./events.ts";
 import { Scheduler } from "./scheduler.ts";
 import type {

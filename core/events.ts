@@ -1,24 +1,11 @@
 import { checkFunction, refuse } from "../internal/check.ts";
+import { callSafely } from "../internal/errors.ts";
 import type { TaskEntry } from "./task_entry.ts";
-import { logError } from "./errors.ts";
 import type { TaskEventName, TaskInfo } from "./types.ts";
 
 /** The task events, and the one of the dispatch itself. */
 export type EventName = TaskEventName | "changed";
 type Listener = (task: TaskInfo) => unknown;
-
-/** Calls the user's function, and logs what it throws or rejects with. */
-export function callSafely<Args extends unknown[]>(
-  callback: (...args: Args) => unknown,
-  ...args: Args
-): void {
-  try {
-    const result = callback(...args);
-    if (result instanceof Promise) result.catch(logError);
-  } catch (error) {
-    logError(error);
-  }
-}
 
 /** The listeners of a dispatch. An event that has none makes no object. */
 export class Events {

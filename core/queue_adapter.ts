@@ -1,10 +1,10 @@
 import { checkFunction, checkObject, refuse } from "../internal/check.ts";
+import { logError } from "../internal/errors.ts";
 import { Heap } from "../internal/heap.ts";
 import { type QueueTraits, queueTraits } from "../internal/queue_traits.ts";
 import type { Queue } from "../queues/queue.ts";
 import type { Attempt } from "./attempt.ts";
 import { TaskEntry } from "./task_entry.ts";
-import { logError } from "./errors.ts";
 
 /** How often in a row `dequeue` may throw before its tasks are failed. */
 const MAX_DEQUEUE_ERRORS = 3;

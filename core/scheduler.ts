@@ -9,6 +9,7 @@ import {
   optional,
 } from "../internal/check.ts";
 import { clock } from "../internal/clock.ts";
+import { callSafely } from "../internal/errors.ts";
 import { Pacer } from "../internal/event_loop.ts";
 import { host, requestEnded } from "../internal/host.ts";
 import { checkRate, RateWindow } from "../internal/rate_window.ts";
@@ -19,7 +20,7 @@ import { Alarms } from "./alarms.ts";
 import { Attempt, TaskHandle } from "./attempt.ts";
 import { DefaultQueue } from "./default_queue.ts";
 import { RunResult, type TaskEntry } from "./task_entry.ts";
-import { callSafely, type Events } from "./events.ts";
+import type { Events } from "./events.ts";
 import { type Ending, TaskStates } from "./task_states.ts";
 import { QueueAdapter } from "./queue_adapter.ts";
 import type { DispatchOptions, TaskInfo } from "./types.ts";

@@ -39,3 +39,16 @@ export function logError(error: unknown): void {
   // Not reportError: it ends the process on Deno and Bun.
   console.error(error);
 }
+
+/** Calls the user's function, and logs what it throws or rejects with. */
+export function callSafely<Args extends unknown[]>(
+  callback: (...args: Args) => unknown,
+  ...args: Args
+): void {
+  try {
+    const result = callback(...args);
+    if (result instanceof Promise) result.catch(logError);
+  } catch (error) {
+    logError(error);
+  }
+}
