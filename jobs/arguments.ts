@@ -5,7 +5,7 @@ import { pathSegment } from "./schema.ts";
 export const MAX_BYTES = 1024 * 1024;
 
 /** Ruby refuses JSON deeper than 100, and the engines wrap ours in theirs. */
-const MAX_DEPTH = 64;
+export const MAX_DEPTH = 64;
 
 /** Whether a text takes more than `bytes` in UTF-8. */
 export function exceedsBytes(text: string, bytes: number): boolean {

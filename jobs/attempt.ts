@@ -62,11 +62,13 @@ export class Attempt {
   /** Calls the callback that an outcome asks for, and never rejects. */
   async runCallback(outcome: Outcome): Promise<void> {
     const { onSuccess, onFailure } = this.#definition ?? {};
+    const { id: jobId, name, attempt } = this.#job;
+    const job = { jobId, name, queue: this.#context.queue, attempt };
     try {
       if (outcome.type === "succeeded") {
-        await onSuccess?.(this.#result, this.#args);
+        await onSuccess?.(this.#result, this.#args, job);
       } else if (outcome.type === "failed" || outcome.type === "invalid") {
-        if (onFailure) await onFailure(outcome.error, this.#args);
+        if (onFailure) await onFailure(outcome.error, this.#args, job);
         else this.log(outcome.error);
       }
     } catch (error) {

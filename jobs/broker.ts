@@ -1,5 +1,5 @@
 import type { Retry } from "../mod.ts";
-import type { JobWorker } from "./types.ts";
+import type { FailedJob, JobWorker } from "./types.ts";
 
 /** Keeps jobs from the moment they are enqueued until they have ended. */
 export interface Broker {
@@ -9,6 +9,8 @@ export interface Broker {
   push(job: NewJob): Promise<void>;
   /** Begins to serve a worker. */
   open(worker: SessionOwner): BrokerSession;
+  /** Lists the jobs that have no attempt left, newest first, if it keeps them. */
+  failed?(): AsyncIterable<FailedJob>;
   /** Lets go of what `push` holds open. It leaves the sessions alone. */
   close(): Promise<void>;
 }
@@ -25,8 +27,10 @@ export interface NewJob {
   readonly queue: string;
   /** When it joins the queue, in milliseconds since 1970. Default: now. */
   readonly at?: number | undefined;
-  /** The retry count of its definition, for workers that lack that. */
+  /** Its retry count: the `retry` of `enqueue`, or else that of its definition. */
   readonly retries?: number | undefined;
+  /** Whether `retries` came from `enqueue`, so that no worker can know it. */
+  readonly hasOwnRetries?: boolean | undefined;
 }
 
 /** A worker, as its broker sees it. */

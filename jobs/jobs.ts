@@ -19,8 +19,17 @@ import { MemoryBroker } from "./memory_broker.ts";
 import { checkName, DEFAULT_QUEUE, newId } from "./names_and_ids.ts";
 import { PendingPromises } from "./pending_promises.ts";
 import { schemaError } from "./schema.ts";
-import type { EnqueueOptions, Job, JobDefinition, JobWorker } from "./types.ts";
+import type {
+  EnqueueOptions,
+  FailedJob,
+  Job,
+  JobDefinition,
+  JobWorker,
+} from "./types.ts";
 import { Worker } from "./worker.ts";
+
+/** Stands for `Infinity` in a payload, as JSON has no such number. */
+const MAX_RETRIES = 2 ** 31 - 1;
 
 /** Accepts the `lease` of a worker. */
 export const checkLease: Check<number> = numberCheck(
@@ -135,6 +144,30 @@ export class Jobs {
   }
 
   /**
+   * Lists the jobs that have no attempt left, newest first, and at most `limit` of
+   * them. You may retry or remove jobs while you iterate.
+   *
+   * @throws {TypeError} If the broker cannot list them, as on Cloudflare.
+   */
+  failed(
+    options: { limit?: number | undefined } = {},
+  ): AsyncIterable<FailedJob> {
+    const { limit = Infinity } = checkObject("options", options);
+    checkCount("limit", limit);
+    const broker = this.#broker;
+    if (!broker.failed) {
+      throw new TypeError(
+        "Cannot list failed jobs: the broker has no failed()",
+      );
+    }
+    // Any other broker would connect again, and nothing would close it.
+    if (!this.#accepting && !(broker instanceof MemoryBroker)) {
+      throw closedError();
+    }
+    return takeFirst(broker.failed(), limit);
+  }
+
+  /**
    * Closes the workers, which finish their running jobs, and then the broker.
    * Jobs that have not started stay in the broker. A `MemoryBroker` would lose
    * them, so there the workers first run those that are due.
@@ -173,6 +206,7 @@ export class Jobs {
     );
     checkName("queue", queue);
     const at = startTime(options);
+    const retry = optional(checkCount, "retry", options.retry);
     if (!this.#accepting) throw closedError();
     // The schema gets what the worker will get, whatever the caller does next.
     let checked = definition?.schema?.["~standard"].validate(JSON.parse(json));
@@ -180,9 +214,33 @@ export class Jobs {
     if (checked && "then" in checked) checked = await checked;
     if (checked?.issues) throw schemaError(name, checked.issues);
     const id = newId();
-    const retries = definition?.retry?.times;
-    await this.#broker.push({ id, name, json, queue, at, retries });
+    const job = {
+      id,
+      name,
+      json,
+      queue,
+      at,
+      retries: definition?.retry?.times,
+    };
+    await this.#broker.push(
+      retry === undefined ? job : {
+        ...job,
+        retries: Math.min(retry, MAX_RETRIES),
+        hasOwnRetries: true,
+      },
+    );
     return id;
+  }
+}
+
+async function* takeFirst<T>(
+  items: AsyncIterable<T>,
+  limit: number,
+): AsyncIterable<T> {
+  if (limit === 0) return;
+  for await (const item of items) {
+    yield item;
+    if (--limit === 0) return;
   }
 }
 

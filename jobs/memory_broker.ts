@@ -7,7 +7,18 @@ import type {
   NewJob,
   Outcome,
 } from "./broker.ts";
+import { describeError } from "./describe_error.ts";
 import { Sleeper } from "./sleeper.ts";
+import type { FailedJob } from "./types.ts";
+
+/** How many failed jobs are kept. */
+const MAX_FAILED = 1000;
+
+interface Failed {
+  readonly job: NewJob;
+  readonly error: string;
+  readonly time: number;
+}
 
 interface Stored {
   readonly id: number;
@@ -36,6 +47,8 @@ export class MemoryBroker implements Broker {
   readonly #queues = new Map<string, PriorityQueue<Stored>>();
   /** For each session, the waits on each of its queues. */
   readonly #sessions = new Set<Map<string, Sleeper>>();
+  /** Oldest first. */
+  readonly #failed = new Set<Failed>();
   #lastId = 0;
 
   /** Stores a job. */
@@ -70,6 +83,28 @@ export class MemoryBroker implements Broker {
     };
   }
 
+  /** Lists the last 1,000 jobs that failed, newest first. */
+  async *failed(): AsyncIterable<FailedJob> {
+    for (const failed of [...this.#failed].reverse()) {
+      if (!this.#failed.has(failed)) continue;
+      const { job, error, time } = failed;
+      yield {
+        jobId: job.id,
+        name: job.name,
+        queue: job.queue,
+        args: JSON.parse(job.json),
+        error,
+        failedAt: new Date(time),
+        retry: () => {
+          const wasThere = this.#failed.delete(failed);
+          if (wasThere) this.#schedule(job, 1, 0);
+          return Promise.resolve(wasThere);
+        },
+        remove: () => Promise.resolve(this.#failed.delete(failed)),
+      };
+    }
+  }
+
   /** Warns if jobs are left that no worker will run. They stay in the broker. */
   close(): Promise<void> {
     let left = 0;
@@ -92,6 +127,13 @@ export class MemoryBroker implements Broker {
     for (const waits of this.#sessions) waits.get(queue)?.wake();
   }
 
+  #keepFailed(job: NewJob, cause: unknown): void {
+    const error = describeError(cause).message;
+    if (this.#failed.add({ job, error, time: Date.now() }).size > MAX_FAILED) {
+      this.#failed.delete(this.#failed.values().next().value!);
+    }
+  }
+
   #takeDue(name: string, count: number): Stored[] {
     const queue = this.#queues.get(name);
     const now = clock.now();
@@ -108,9 +150,9 @@ export class MemoryBroker implements Broker {
     const end = (outcome: Outcome) => {
       if (lent.delete(loan)) {
         if (outcome.type === "released") this.#store(stored);
-        if (outcome.type === "retry") {
+        else if (outcome.type === "retry") {
           this.#schedule(job, attempt + 1, outcome.delay);
-        }
+        } else if ("error" in outcome) this.#keepFailed(job, outcome.error);
       }
       return Promise.resolve();
     };

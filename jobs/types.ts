@@ -20,9 +20,9 @@ export interface JobDefinition<
   /** The limit for each attempt, in milliseconds. Default: none. */
   timeout?: number | undefined;
   /** Called in the worker once the job has succeeded. */
-  onSuccess?: ((result: unknown, args: Args) => void) | undefined;
+  onSuccess?: ((result: unknown, args: Args, job: JobInfo) => void) | undefined;
   /** Called in the worker once it has failed for good. Default: `console.error`. */
-  onFailure?: ((error: unknown, args: Args) => void) | undefined;
+  onFailure?: ((error: unknown, args: Args, job: JobInfo) => void) | undefined;
 }
 
 /** What a job is given for one attempt. `attempt` counts across processes. */
@@ -35,6 +35,41 @@ export interface JobContext extends Task {
   readonly queue: string;
 }
 
+/** Which job `onSuccess` or `onFailure` is called for. */
+export interface JobInfo {
+  /** The id that `enqueue` returned. */
+  readonly jobId: string;
+  /** The name of the job. */
+  readonly name: string;
+  /** The queue that it came from. */
+  readonly queue: string;
+  /** The number of its last attempt, counted from 1. */
+  readonly attempt: number;
+}
+
+/** A job that has no attempt left. */
+export interface FailedJob {
+  /** Its id. A job that Ruby stored in Resque has none. */
+  jobId: string | undefined;
+  /** The name of the job. */
+  name: string;
+  /** The queue that `retry` puts it in. */
+  queue: string;
+  /** Its arguments, as they were enqueued. */
+  args: unknown[];
+  /** The message of its last error. */
+  error: string;
+  /** When it failed. */
+  failedAt: Date;
+  /**
+   * Puts it back in its queue, with the same id and arguments and a fresh retry
+   * count. Resolves to `false` if it was gone, or if the entry is not a job.
+   */
+  retry(): Promise<boolean>;
+  /** Deletes it. Resolves to `false` if it was gone. */
+  remove(): Promise<boolean>;
+}
+
 /** Where and when a job runs. */
 export interface EnqueueOptions {
   /** Default: the definition's queue, or else `"default"`. */
@@ -43,6 +78,8 @@ export interface EnqueueOptions {
   delay?: number | undefined;
   /** When it joins the queue. It excludes `delay`. */
   at?: Date | undefined;
+  /** How many retries this job gets, whatever its definition says. 0 is none. */
+  retry?: number | undefined;
 }
 
 /** A defined job, which knows the type of its arguments. */

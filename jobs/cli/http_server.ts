@@ -2,6 +2,8 @@ import { createServer, type IncomingMessage } from "node:http";
 import { checkBearer, HttpError, readBody } from "../../internal/http.ts";
 import type { Monitor } from "../../monitor/mod.ts";
 import { MAX_BYTES } from "../arguments.ts";
+import type { Jobs } from "../mod.ts";
+import { answerFailed } from "./failed_routes.ts";
 import type { Address } from "./config.ts";
 import type { MessageIntake } from "./message_intake.ts";
 import { type Listener, listening } from "./listen.ts";
@@ -12,13 +14,14 @@ const MAX_BODY = MAX_BYTES + 4096;
 
 /** What the HTTP server serves. */
 export interface HttpContext {
+  readonly jobs: Jobs;
   readonly intake: MessageIntake;
   readonly token: string | undefined;
   /** It comes after the sockets, so that a taken port starts no job. */
   monitor: Monitor | undefined;
 }
 
-/** Serves `POST /jobs`, and leaves every other path to the monitor. */
+/** Serves the routes below `/jobs`, and leaves every other path to the monitor. */
 export async function listenHttp(
   at: Address,
   context: HttpContext,
@@ -47,6 +50,11 @@ async function answer(
   const { method = "GET", headers: { authorization } } = incoming;
   const url = new URL(`http://localhost${incoming.url}`);
   if (/^\/jobs\/?$/.test(url.pathname)) return await postJob(incoming, context);
+  if (/^\/jobs\/failed(\/|$)/.test(url.pathname)) {
+    const refusal = tokenRefusal(incoming, context.token, "/jobs/failed");
+    if (refusal) throw new HttpError(...refusal);
+    return await answerFailed(method, url, context.jobs);
+  }
   if (!context.monitor) throw new HttpError(503, "The worker is starting");
   const body = await readWholeBody(incoming);
   if (!body) throw new HttpError(413, `body must be at most ${MAX_BODY} bytes`);
@@ -67,20 +75,30 @@ async function postJob(
   { intake, token }: HttpContext,
 ): Promise<Response> {
   if (incoming.method !== "POST") {
-    throw new HttpError(405, "method must be POST");
+    {
+      throw new HttpError(405, "method must be POST", { allow: "POST" });
+    }
   }
-  if (token === undefined) {
-    throw intake.refuse("http", 403, "POST /jobs is off, as no token is set");
-  }
-  if (checkBearer(incoming.headers.authorization, token) !== "valid") {
-    throw intake.refuse("http", 401, "the bearer token is missing or wrong");
-  }
+  const refusal = tokenRefusal(incoming, token, "POST /jobs");
+  if (refusal) throw intake.refuse("http", ...refusal);
   const body = await readWholeBody(incoming);
   if (!body) {
     throw intake.refuse("http", 413, `the message is over ${MAX_BODY} bytes`);
   }
   const id = await intake.accept("http", body);
   return Response.json({ id }, { status: 202 });
+}
+
+/** Why a request may not use a route that needs the token, if it may not. */
+function tokenRefusal(
+  incoming: IncomingMessage,
+  token: string | undefined,
+  route: string,
+): [status: number, reason: string] | undefined {
+  if (token === undefined) return [403, `${route} is off, as no token is set`];
+  return checkBearer(incoming.headers.authorization, token) === "valid"
+    ? undefined
+    : [401, "the bearer token is missing or wrong"];
 }
 
 /** Returns nothing if it is too large. It reads on, so that the sender hears why. */
@@ -96,8 +114,7 @@ async function readWholeBody(
 function toResponse(error: unknown): Response {
   // Anything else is a request that broke off, or that no Request can stand for.
   const status = error instanceof HttpError ? error.status : 400;
-  const headers = new Headers();
+  const headers = new Headers(error instanceof HttpError ? error.headers : {});
   if (status === 401) headers.set("www-authenticate", "Bearer");
-  if (status === 405) headers.set("allow", "POST");
   return Response.json({ error: messageOf(error) }, { status, headers });
 }

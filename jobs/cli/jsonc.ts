@@ -1,6 +1,8 @@
 // Reads JSON as editors save it: with a byte-order mark, in UTF-16, with
 // comments and trailing commas. Errors name the line.
 
+import { MAX_DEPTH } from "../arguments.ts";
+
 const BLANK = /(?:\s+|\/\/[^\r\n]*|\/\*[^]*?\*\/)*/y;
 const TOKEN = /"(?:[^"\\\r\n]|\\.)*"|[{}[\]:,]|[^\s{}[\]:,/]+|[^]|$/y;
 
@@ -70,10 +72,13 @@ export function parseJsonc(text: string): unknown {
     return parsed;
   }
 
-  function value(path: string): unknown {
+  function value(path: string, depth: number): unknown {
+    if (depth > MAX_DEPTH) {
+      fail(`values must be nested at most ${MAX_DEPTH} deep`);
+    }
     if (skip("[")) {
       const items: unknown[] = [];
-      list("]", () => items.push(value(path)));
+      list("]", () => items.push(value(path, depth + 1)));
       return items;
     }
     if (!skip("{")) return scalar(path ? `a value for ${path}` : "{");
@@ -84,13 +89,13 @@ export function parseJsonc(text: string): unknown {
       const field = path ? `${path}.${name}` : `${name}`;
       if (fields.has(name)) fail(`${field} is given twice`);
       if (!skip(":")) expected(`a colon after ${field}`);
-      fields.set(name, value(field));
+      fields.set(name, value(field, depth + 1));
     });
     return Object.fromEntries(fields);
   }
 
   advance();
-  const parsed = value("");
+  const parsed = value("", 0);
   // DOS ended its files with Ctrl-Z.
   skip("\x1a");
   if (token) expected("the end of the file");

@@ -1,5 +1,6 @@
 import { HttpError } from "../../internal/http.ts";
-import type { Jobs } from "../mod.ts";
+import { MAX_DEPTH } from "../arguments.ts";
+import type { EnqueueOptions, Jobs } from "../mod.ts";
 import { checkName } from "../names_and_ids.ts";
 import { readObject } from "./config.ts";
 import { log, messageOf } from "./log.ts";
@@ -27,11 +28,11 @@ export class MessageIntake {
   async accept(via: Via, bytes: Uint8Array): Promise<string> {
     try {
       if (!this.#open) throw new Error("the worker is shutting down");
-      const { job, args = [], queue, delay } = parse(bytes);
+      const { job, args = [], queue, delay, retry } = parse(bytes);
       const id = await this.#jobs.enqueue(
         checkName("job", job as string),
         args as unknown[],
-        { queue: queue as string, delay: delay as number },
+        { queue, delay, retry } as EnqueueOptions,
       );
       this.#counts[via].accepted++;
       return id;
@@ -77,9 +78,17 @@ export class MessageIntake {
 
 function parse(bytes: Uint8Array): Record<string, unknown> {
   const text = new TextDecoder("utf-8", { fatal: true }).decode(bytes);
-  const json = JSON.parse(text, (_, value) => {
-    if (!Number.isInteger(value) || Number.isSafeInteger(value)) return value;
+  const fields = ["job", "args", "queue", "delay", "retry"];
+  const message = readObject("the message", JSON.parse(text), fields);
+  checkIntegers(message, 0);
+  return message;
+}
+
+/** Not a reviver, which overflows the stack. `enqueue` refuses what lies deeper. */
+function checkIntegers(value: unknown, depth: number): void {
+  if (Number.isInteger(value) && !Number.isSafeInteger(value)) {
     throw new RangeError("an integer above 2^53 would change: send a string");
-  });
-  return readObject("the message", json, ["job", "args", "queue", "delay"]);
+  }
+  if (typeof value !== "object" || !value || depth > MAX_DEPTH) return;
+  for (const inner of Object.values(value)) checkIntegers(inner, depth + 1);
 }

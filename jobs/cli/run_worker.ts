@@ -14,7 +14,7 @@ const DUPLICATE_SIGNAL_WINDOW = 1000;
 export async function runWorker(jobs: Jobs, config: Config): Promise<void> {
   const { queues, lease, token } = config;
   const intake = new MessageIntake(jobs);
-  const context: HttpContext = { intake, token, monitor: undefined };
+  const context: HttpContext = { jobs, intake, token, monitor: undefined };
   const http = config.http && await listenHttp(config.http, context);
   const udp = config.udp && await listenUdp(config.udp, intake);
   const worker = jobs.work(queues, { lease });

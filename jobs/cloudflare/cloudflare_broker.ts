@@ -39,13 +39,15 @@ export class CloudflareBroker implements Broker {
   }
 
   /** Sends a job. It refuses one that is beyond Cloudflare's size or delay. */
-  async push({ id, name, json, queue, at }: NewJob): Promise<void> {
+  async push(job: NewJob): Promise<void> {
+    const { id, name, json, queue, at } = job;
     const binding = this.#bindings.get(queue);
     if (!binding) {
       const known = [...this.#bindings.keys()].join(", ");
       refuse("queue", `one with a binding (${known})`, queue, RangeError);
     }
     const body: Body = { id, job: name, args: JSON.parse(json), queue };
+    if (job.hasOwnRetries) body.retry = job.retries;
     if (exceedsBytes(JSON.stringify(body), MAX_MESSAGE_BYTES)) {
       throw new RangeError(
         `args must fit in a message of ${MAX_MESSAGE_BYTES} bytes on Cloudflare`,
@@ -67,6 +69,13 @@ export class CloudflareBroker implements Broker {
   open(): never {
     throw new TypeError(
       "Cannot work a Cloudflare queue: export consumer(jobs) as the Worker's queue handler",
+    );
+  }
+
+  /** Throws: Cloudflare has no way to list the messages of a queue. */
+  failed(): never {
+    throw new TypeError(
+      "Cannot list failed jobs on Cloudflare: give the queue a dead_letter_queue, and consume that",
     );
   }
 

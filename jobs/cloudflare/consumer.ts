@@ -62,13 +62,13 @@ async function handleMessage(
     // Using up its retries is the only way into the dead-letter queue.
     return message.retry();
   }
-  const { id, job: name, args, queue } = body;
+  const { id, job: name, args, queue, retry } = body;
   const attempt = new Attempt(
-    { id, name, args, attempt: message.attempts },
+    { id, name, args, attempt: message.attempts, retries: retry },
     { ...context, queue },
   );
   const { attempts } = message;
-  const times = context.definitions.get(name)?.retry?.times;
+  const times = retry ?? context.definitions.get(name)?.retry?.times;
   if (times !== undefined && attempts > times + 1) {
     // Once, in case crashes spent the attempts and nobody has heard of it.
     if (attempts === times + 2) attempt.log("No attempt is left");

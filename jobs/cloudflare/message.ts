@@ -14,6 +14,8 @@ export interface Body {
   job: string;
   args: unknown[];
   queue: string;
+  /** The `retry` of `enqueue`, if that was given. */
+  retry?: number | undefined;
 }
 
 /** Whole seconds, rounded up so that no job starts early. */
@@ -26,12 +28,13 @@ export function readBody(
   body: unknown,
   defaults: { id: string; queue: string },
 ): Body | undefined {
-  const { id, job, args = [], queue } = Object(body);
+  const { id, job, args = [], queue, retry } = Object(body);
   if (!isName(job) || !Array.isArray(args)) return undefined;
   return {
     id: isName(id) ? id : defaults.id,
     job,
     args,
     queue: isName(queue) ? queue : defaults.queue,
+    retry: Number.isInteger(retry) && retry >= 0 ? retry : undefined,
   };
 }

@@ -1,24 +1,10 @@
 // What differs between Sidekiq and Resque: the payloads, and their own keys.
 
 import type { NewJob, SessionOwner } from "../broker.ts";
-import { isName } from "../names_and_ids.ts";
-import type { Fields } from "./json_fields.ts";
-import type { Command, Counter, Source, Step } from "./lua_script.ts";
-
-/** A payload that has the form of a job. */
-export interface Payload {
-  /** As it is stored. */
-  readonly text: string;
-  readonly fields: Record<string, unknown>;
-  /** Its own, or else a new one, which `idField` makes its own. */
-  readonly id: string;
-  readonly name: string;
-  readonly args: unknown[];
-  readonly attempt: number;
-  readonly retries: number | undefined;
-  /** The field that keeps its id, if the payload lacks it. */
-  readonly idField: Fields;
-}
+import type { Failure } from "../describe_error.ts";
+import type { FailedJob } from "../types.ts";
+import type { Payload } from "./payload.ts";
+import type { Command, Counter, Schedule, Step } from "./steps.ts";
 
 /** A job in the hands of a worker. */
 export interface RunningJob {
@@ -26,7 +12,9 @@ export interface RunningJob {
   readonly queue: string;
   /** The id of the worker. */
   readonly worker: string;
-  /** When it was taken. */
+  /** A number that no other job of the worker has. */
+  readonly slot: number;
+  /** When it was taken, by the clock. */
   readonly since: number;
 }
 
@@ -38,6 +26,12 @@ export interface JobFormat {
   readonly front: "LEFT" | "RIGHT";
   /** The sorted set where jobs wait for their next attempt. */
   readonly retryKey: string;
+  /** Where jobs wait until they are due. */
+  readonly schedules: Schedule[];
+  /** Where jobs are kept after their last attempt. */
+  readonly failed: { kind: "zset" | "list"; key: string };
+  /** The key that pauses all workers while it is `true`, if there is one. */
+  readonly pauseKey?: string;
   /** The list where a worker may be sent `TSTP` or `TERM`, if there is one. */
   signalsKey?(worker: string): string;
 
@@ -45,8 +39,6 @@ export interface JobFormat {
   push(job: NewJob): Step[];
   /** Reads a payload, or throws why it is no job. */
   read(text: string): Payload;
-  /** Where jobs wait until they are due. */
-  schedules(): Source[];
   /** The queue and the text of a job that has become due. It may throw. */
   promote(payload: Payload): { queue: string; text: string };
 
@@ -54,6 +46,10 @@ export interface JobFormat {
   retry(job: RunningJob, failure: Failure, delay: number): Promise<Command[]>;
   /** Gives a job up. Unless `keep` is set, its payload may ask to be dropped. */
   giveUp(job: RunningJob, failure: Failure, keep: boolean): Promise<Command[]>;
+  /** Reads an entry of `failed`, or throws why it is no job. */
+  readFailed(entry: string): FailedEntry;
+  /** The payload of an entry of `failed`, without its counts and its error. */
+  resetFailed(entry: string): string;
   /** The payload of a stand-in job, whose arguments hold what is no job. */
   malformedJob(args: string[]): Payload;
   /** The counters that an attempt raises. */
@@ -71,62 +67,20 @@ export interface JobFormat {
 export interface WorkerStatus {
   readonly id: string;
   readonly owner: SessionOwner;
+  /** When the worker started, by the clock. */
   readonly since: number;
-  readonly runningJobs: RunningJob[];
+  /** Its jobs, oldest first. */
+  readonly jobs: RunningJob[];
+  /** The jobs that Redis shows so far, if that is known. */
+  readonly published: ReadonlySet<RunningJob> | undefined;
+  /** Converts a time of the clock (default: now) to the time of Redis. */
+  readonly redisTime: (time?: number) => number;
 }
 
-/** A thrown value, as text that any JSON reader takes. */
-export interface Failure {
-  readonly kind: string;
-  readonly message: string;
-  readonly backtrace: string[];
-}
-
-/** The name of the stand-in for a payload that is no job. */
-export const MALFORMED_CLASS = "Dispatch::Malformed";
-
-/** The field that counts the workers that died while they held the job. */
-export const CRASHES_FIELD = "dispatch_crashes";
-
-/** Describes any thrown value. */
-export function describeError(error: unknown): Failure {
-  const clean = (text: unknown) =>
-    String(text).slice(0, 10_000).replace(/\p{Cs}/gu, "\uFFFD");
-  try {
-    const { name, message, stack } = Object(error);
-    const isBare = typeof error === "object" && message === undefined;
-    return {
-      kind: isName(name) ? clean(name) : "Error",
-      message: clean(isBare ? JSON.stringify(error) : message ?? error),
-      backtrace: clean(stack ?? "").split("\n")
-        .flatMap((line) => line.match(/^\s+at (.*)/)?.[1] ?? []),
-    };
-  } catch {
-    return { kind: "Error", message: "(not printable)", backtrace: [] };
-  }
-}
-
-/** Parses what both engines store: an object with a `class` and `args`. */
-export function parsePayload(
-  text: string,
-): Record<string, unknown> & { class: string } {
-  const fields = JSON.parse(text);
-  if (!isName(fields?.class)) {
-    throw new TypeError("The payload is not an object with a class");
-  }
-  return fields;
-}
-
-/** Accepts the `args` of a payload. */
-export function readArgs(args: unknown): unknown[] {
-  if (Array.isArray(args)) return args;
-  throw new TypeError("The args of the payload are not an array");
-}
-
-/** Gives a field that should be an integer, or nothing if it is not. */
-export function integer(value: unknown): number | undefined {
-  return Number.isInteger(value) ? value as number : undefined;
-}
+/** What an entry says of its job. In a sorted set, the score is `failedAt`. */
+export type FailedEntry =
+  & Omit<FailedJob, "retry" | "remove" | "failedAt">
+  & { failedAt?: Date };
 
 /** A time in seconds. Without the point, Sidekiq 8 would read milliseconds. */
 export function seconds(ms: number): string {

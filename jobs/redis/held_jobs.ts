@@ -1,17 +1,16 @@
+import { clock } from "../../internal/clock.ts";
+import { describeError } from "../describe_error.ts";
 import { DEFAULT_QUEUE, isName } from "../names_and_ids.ts";
-import type { StepBatcher } from "./step_batcher.ts";
 import {
-  CRASHES_FIELD,
-  describeError,
-  integer,
   type JobFormat,
   KEY_PREFIX,
-  type Payload,
   pushCommands,
   type RunningJob,
 } from "./format.ts";
 import { withFields } from "./json_fields.ts";
-import type { Command, Counter, WorkerRef } from "./lua_script.ts";
+import { CRASHES_FIELD, integer, type Payload } from "./payload.ts";
+import type { StepBatcher } from "./step_batcher.ts";
+import type { Command, Counter, WorkerRef } from "./steps.ts";
 
 /** After this many workers have died with a job, it is given up. */
 const MAX_CRASHES = 5;
@@ -47,19 +46,22 @@ export class HeldJobs {
     this.format = format;
   }
 
-  /** Stores a payload elsewhere, lets it go, and counts the attempt. */
-  move(
+  /** Stores a payload elsewhere and counts the attempt, if it is still held. */
+  async move(
     field: string,
     store: Command[],
     counters: Counter[] = [],
-  ): Promise<void> {
-    const { worker } = this;
-    return this.redis.step({ op: "move", worker, field, store, counters });
+  ): Promise<boolean> {
+    const { redis, worker } = this;
+    const step = { op: "move", worker, field, store, counters } as const;
+    return Number(await redis.step(step)) === 1;
   }
 
-  /** Describes a held job for the engine. */
-  describe(payload: Payload, queue: string): RunningJob {
-    return { payload, queue, worker: this.id, since: Date.now() };
+  /** Describes a held job for the format. */
+  describe({ field, queue }: HeldPayload, payload: Payload): RunningJob {
+    const slot = parseInt(field);
+    queue ||= DEFAULT_QUEUE;
+    return { payload, queue, worker: this.id, slot, since: clock.now() };
   }
 
   /** Sends a job that has become due to its queue. */
@@ -77,9 +79,10 @@ export class HeldJobs {
 
   /** Puts what is no job among the dead, whole and with the cause. */
   async giveUpMalformed(
-    { field, queue, text }: HeldPayload,
+    held: HeldPayload,
     cause: unknown,
   ): Promise<void> {
+    const { field, text } = held;
     const args = [text];
     // The client has replaced any bytes that are not UTF-8.
     if (text.includes("\uFFFD")) {
@@ -87,11 +90,10 @@ export class HeldJobs {
       args.push(await redis.step({ op: "read", worker, field, hex: true }));
     }
     const stub = this.format.malformedJob(args);
-    const job = this.describe(stub, queue || DEFAULT_QUEUE);
-    await this.#giveUp(field, job, cause);
+    await this.#giveUp(field, this.describe(held, stub), cause);
   }
 
-  /** Gives the fields of all that is held. */
+  /** Returns the fields of all that is held. */
   fields(): Promise<string[]> {
     return this.redis.run(["HKEYS", `${this.worker[0]}held:${this.id}`]);
   }
@@ -139,7 +141,7 @@ export class HeldJobs {
         `${crashes} workers died while they ran this job`,
       );
       error.name = "WorkerLostError";
-      return await this.#giveUp(field, this.describe(payload, queue), error);
+      return await this.#giveUp(field, this.describe(held, payload), error);
     }
     const changes = { ...payload.idField, [CRASHES_FIELD]: `${crashes}` };
     const text = crashed ? withFields(held.text, changes) : held.text;

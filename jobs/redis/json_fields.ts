@@ -20,6 +20,12 @@ export function withFields(json: string, fields: Fields): string {
   return `{${[...kept, members(fields)].filter(Boolean).join(",")}}`;
 }
 
+/** The JSON text of one field of a valid JSON object. */
+export function fieldText(json: string, name: string): string | undefined {
+  const member = split(json).findLast((member) => member.name === name);
+  return member?.text.replace(/^"(?:[^"\\]|\\.)*"\s*:/, "").trim();
+}
+
 function split(json: string): { name: string; text: string }[] {
   const found = [];
   let depth = 0;

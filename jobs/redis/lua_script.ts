@@ -1,110 +1,15 @@
 // All that reads or moves a job is a step of this one script, which makes each
-// step atomic. The script treats payloads as bytes: Lua's JSON would change them.
-
-/** A Redis command with its arguments. */
-export type Command = (string | number)[];
-
-/** The key of a counter, and for a daily one the seconds that it is kept. */
-export type Counter = [key: string, ttl?: number];
-
-/** Where a `take` step finds its jobs. */
-export type Source =
-  /** One end of a list. */
-  | { kind: "list"; key: string; pop: "LPOP" | "RPOP" }
-  /** The members of a sorted set with a score up to `now`. */
-  | { kind: "zset"; key: string; now: string }
-  /** The delayed jobs of Resque up to the second `now`. */
-  | { kind: "delayed"; prefix: string; extras: string; now: string };
-
-/** What begins our keys, and the id of a worker. */
-export type WorkerRef = [base: string, id: string];
-
-/** One atomic piece of work. */
-export type Step =
-  /** Runs the commands, and gives the last reply. */
-  | { op: "run"; commands: Command[] }
-  /** Registers a worker, and renews its lease for `lease` milliseconds. */
-  | { op: "renew"; worker: WorkerRef; lease: number }
-  /**
-   * Moves up to `count` payloads into a worker's hash, under the fields
-   * `<first>:<queue>`, `<first + 1>:<queue>` and so on, and gives them. A
-   * worker that was given up for dead is registered again.
-   */
-  | {
-    op: "take";
-    worker: WorkerRef;
-    lease: number;
-    from: Source;
-    count: number;
-    first: number;
-    queue: string;
-  }
-  /** If a worker still holds a field: runs `store`, lets go of it, and counts. */
-  | {
-    op: "move";
-    worker: WorkerRef;
-    field: string;
-    store: Command[];
-    counters: Counter[];
-  }
-  /** Gives a held payload, or its bytes in hex. */
-  | { op: "read"; worker: WorkerRef; field: string; hex?: boolean }
-  /** Gives the ids of the workers, beside this one, that have no lease. */
-  | { op: "deadWorkers"; worker: WorkerRef }
-  /**
-   * Unregisters a worker that has no lease and holds nothing, and then runs the
-   * commands. With `resign`, it first gives its lease up.
-   */
-  | {
-    op: "unregister";
-    worker: WorkerRef;
-    resign: boolean;
-    commands: Command[];
-  }
-  /** Adds a delayed job's fields to the list that `take` will find them in. */
-  | {
-    op: "saveExtras";
-    extras: string;
-    entry: string;
-    text: string;
-    until: string;
-  };
+// step atomic. It stores payloads as bytes, since Lua's JSON would change them.
 
 /**
- * Takes the steps as JSON. For each it gives `[1, reply]` or `[0, error]`.
+ * Takes the steps of `steps.ts` as JSON. For each it returns `[1, reply]` or `[0, error]`.
  *
  * A worker's payloads are in a hash, by `<number>:<queue>`. The queue is empty
  * for a job on its way from a schedule to the queue that it names.
  */
-export const SCRIPT = `
+export const SCRIPT: string = String.raw`
 local call = redis.call
-local ops, pop = {}, {}
-
-function pop.list(from)
-  return call(from.pop, from.key)
-end
-
-function pop.zset(from)
-  local payload = call("ZRANGEBYSCORE", from.key, "-inf", from.now, "LIMIT", 0, 1)[1]
-  if payload then call("ZREM", from.key, payload) end
-  return payload
-end
-
-function pop.delayed(from)
-  local schedule = from.prefix .. "delayed_queue_schedule"
-  while true do
-    local second = call("ZRANGEBYSCORE", schedule, "-inf", from.now, "LIMIT", 0, 1)[1]
-    if not second then return nil end
-    local list = "delayed:" .. second
-    local entry = call("LPOP", from.prefix .. list)
-    if call("EXISTS", from.prefix .. list) == 0 then call("ZREM", schedule, second) end
-    if entry then
-      redis.pcall("SREM", from.prefix .. "timestamps:" .. entry, list)
-      local extra = redis.pcall("LPOP", from.extras .. second .. ":" .. redis.sha1hex(entry))
-      return type(extra) == "string" and entry:sub(1, -2) .. "," .. extra .. "}" or entry
-    end
-  end
-end
+local ops, scan = {}, {}
 
 local function registry(worker) return worker[1] .. "workers" end
 local function lease(worker) return worker[1] .. "lease:" .. worker[2] end
@@ -125,23 +30,105 @@ function ops.run(step)
   return run(step.commands)
 end
 
+local function renew(worker, milliseconds)
+  call("SADD", registry(worker), worker[2])
+  call("SET", lease(worker), "1", "PX", milliseconds)
+end
+
 function ops.renew(step)
-  touch(held(step.worker))
-  call("SADD", registry(step.worker), step.worker[2])
-  return call("SET", lease(step.worker), "1", "PX", math.ceil(step.lease))
+  local hash = held(step.worker)
+  touch(hash)
+  renew(step.worker, call("EXISTS", hash) == 1 and step.lease or step.emptyLease)
+  return call("TIME")
+end
+
+local function hold(step, payloads, payload)
+  local field = string.format("%d:", step.first + #payloads) .. step.queue
+  call("HSET", held(step.worker), field, payload)
+  payloads[#payloads + 1] = payload
+  if #payloads > 1 then return end
+  local left = call("PTTL", lease(step.worker))
+  if left < 0 or left > step.lease then renew(step.worker, step.lease) end
 end
 
 function ops.take(step)
-  local hash, payloads = held(step.worker), {}
-  touch(hash)
-  if call("EXISTS", lease(step.worker)) == 0 then ops.renew(step) end
-  for index = 1, step.count do
-    local payload = pop[step.from.kind](step.from)
+  local pause = step.pauseKey and call("GET", step.pauseKey)
+  if pause and pause:lower():match("^%s*true%s*$") then return false end
+  touch(held(step.worker))
+  local payloads = {}
+  for _ = 1, step.count do
+    local payload = call(step.pop, step.key)
     if not payload then break end
-    call("HSET", hash, string.format("%d:", step.first + index - 1) .. step.queue, payload)
-    payloads[index] = payload
+    hold(step, payloads, payload)
   end
   return payloads
+end
+
+local function isForQueues(queues, payload, defaultQueue)
+  local ok, job = pcall(cjson.decode, payload)
+  -- Half a surrogate pair is no reason to leave a job, but cjson refuses it.
+  if not ok then ok, job = pcall(cjson.decode, (payload:gsub("\\u[dD]", "\\u0"))) end
+  if not ok or type(job) ~= "table" then return false end
+  local queue = type(job.queue) == "string" and job.queue ~= "" and job.queue or defaultQueue
+  for _, name in ipairs(queues) do
+    if name == queue then return true end
+  end
+  return false
+end
+
+-- Each scan reads one page, moves the cursor, and returns whether more may follow.
+function scan.zset(step, from, cursor, payloads)
+  local page = call("ZRANGEBYSCORE", from.key, cursor.score, step.now, "WITHSCORES", "LIMIT", cursor.skip, step.count)
+  for index = 1, #page, 2 do
+    local entry, score = page[index], page[index + 1]
+    if not from.shared or isForQueues(step.queues, entry, "default") then
+      call("ZREM", from.key, entry)
+      hold(step, payloads, entry)
+    else
+      cursor.skip = score == cursor.score and cursor.skip + 1 or 1
+      cursor.score, cursor.skipped = score, cursor.skipped + 1
+    end
+  end
+  return #page == 2 * step.count
+end
+
+function scan.delayed(step, from, cursor, payloads)
+  local schedule = from.prefix .. "delayed_queue_schedule"
+  local second, score = unpack(call("ZRANGEBYSCORE", schedule, cursor.score, step.now, "WITHSCORES", "LIMIT", 0, 1))
+  -- resque-scheduler reads a list and trims it later, trusting its lock.
+  if not second or call("EXISTS", from.lock) == 1 then return false end
+  if score ~= cursor.score then cursor.score, cursor.skip = score, 0 end
+  local list = "delayed:" .. second
+  local page = call("LRANGE", from.prefix .. list, cursor.skip, cursor.skip + step.count - 1)
+  for _, entry in ipairs(page) do
+    -- Only a job that this library enqueued has extras.
+    local extra = redis.pcall("LPOP", from.extras .. second .. ":" .. redis.sha1hex(entry))
+    local isOurs = type(extra) == "string"
+    if isOurs or isForQueues(step.queues, entry) then
+      call("LREM", from.prefix .. list, 1, entry)
+      redis.pcall("SREM", from.prefix .. "timestamps:" .. entry, list)
+      hold(step, payloads, isOurs and entry:sub(1, -2) .. "," .. extra .. "}" or entry)
+    else
+      cursor.skip, cursor.skipped = cursor.skip + 1, cursor.skipped + 1
+    end
+  end
+  if call("EXISTS", from.prefix .. list) == 0 then call("ZREM", schedule, second) end
+  if #page < step.count then cursor.score, cursor.skip = "(" .. score, 0 end
+  return true
+end
+
+function ops.takeDue(step)
+  touch(held(step.worker))
+  local cursor, payloads = step.cursor, {}
+  cursor.skipped = 0
+  -- A bound on the pages, as Redis serves nobody else meanwhile.
+  for _ = 1, 20 do
+    if not scan[step.from.kind](step, step.from, cursor, payloads) then
+      return { payloads, cursor.skipped }
+    end
+    if #payloads > 0 then break end
+  end
+  return { payloads, cursor.skipped, cursor.score, cursor.skip }
 end
 
 function ops.move(step)

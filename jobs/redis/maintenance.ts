@@ -1,50 +1,79 @@
 import { clock } from "../../internal/clock.ts";
 import type { SessionOwner } from "../broker.ts";
 import { Sleeper } from "../sleeper.ts";
+import { DueJobs } from "./due_jobs.ts";
 import { HeldJobs } from "./held_jobs.ts";
 import type { OwnJobs } from "./own_jobs.ts";
+import { StatusPublisher } from "./status_publisher.ts";
 
-/** The longest time between two heartbeats, and between two sweeps. */
+/** The longest time between two heartbeats, and two searches for dead workers. */
 const HEARTBEAT_INTERVAL = 1000;
-/** The longest time for which an unchanged worker is not shown anew. */
-const STATUS_INTERVAL = 5000;
 /** The time between two looks at the schedules. */
 const POLL_INTERVAL = 250;
-/** How many due jobs are moved at once. */
-const PROMOTE_BATCH = 100;
+/** After this long without a job, a worker is idle. */
+const IDLE_AFTER = 8000;
+/** An idle worker does all its maintenance in one command at this interval. */
+const IDLE_INTERVAL = 1500;
 /** How long running jobs get after a "Stop" in Sidekiq's tools: its default. */
 const STOP_TIMEOUT = 25_000;
 
 /**
- * The loops of every worker: it keeps its lease, shows itself, moves due jobs
- * to their queues, and recovers the jobs of dead workers.
+ * The background loops of a worker. They renew its lease, publish its status,
+ * move due jobs to their queues, and recover the jobs of dead workers.
  */
 export class Maintenance {
   readonly #jobs: OwnJobs;
   readonly #owner: SessionOwner;
+  readonly #status: StatusPublisher;
   readonly #sleeper = new Sleeper();
-  readonly #since = Date.now();
   readonly #loops: Promise<void>[];
-  #published = { state: "", at: -Infinity };
+  /** The lease while it holds no job, which must outlast an idle sleep. */
+  readonly #emptyLease: number;
+  #lastJobAt = clock.now();
+  #idleSleep: Promise<void> | undefined;
+  /** How far Redis's time is ahead of the clock, once that is known. */
+  #clockOffset: number | undefined;
   #lastLoggedAt = -Infinity;
   /** When the last heartbeat got through, and since when they all have. */
   #contact = { last: clock.now(), since: -Infinity };
 
   constructor(jobs: OwnJobs, owner: SessionOwner) {
-    const beat = Math.min(owner.lease / 3, HEARTBEAT_INTERVAL);
     this.#jobs = jobs;
     this.#owner = owner;
+    this.#status = new StatusPublisher(jobs, owner);
+    this.#emptyLease = Math.max(jobs.lease, 3 * IDLE_INTERVAL);
+    const interval = Math.min(jobs.lease / 3, HEARTBEAT_INTERVAL);
     this.#loops = [
-      this.#repeat(beat, () => this.#heartbeat()),
-      this.#repeat(beat, () => this.#recoverJobs()),
-      this.#repeat(POLL_INTERVAL, () => this.#promote()),
+      this.#repeat(interval, () => this.#heartbeat()),
+      this.#repeat(interval, () => this.#recoverJobs()),
+      ...jobs.format.schedules.map((schedule) => {
+        const due = new DueJobs(jobs, schedule, Object.keys(owner.dispatches));
+        return this.#repeat(POLL_INTERVAL, () => due.moveNext());
+      }),
     ];
   }
 
-  /** Resolves once the loops under way have ended. */
+  /** Resolves once the rounds under way have ended. */
   async stop(): Promise<void> {
     this.#sleeper.close();
     await Promise.all(this.#loops);
+  }
+
+  /** Learns that the worker took a job, so it is not idle. */
+  tookJob(): void {
+    this.#lastJobAt = clock.now();
+    if (this.#idleSleep) this.#sleeper.wake();
+  }
+
+  /**
+   * Sleeps between two rounds of a loop. While the worker is idle all loops share
+   * one sleep, so that their steps go to Redis as one command.
+   */
+  sleep(interval: number): Promise<void> {
+    if (this.#jobs.running.size) this.#lastJobAt = clock.now();
+    if (!this.#isIdle) return this.#sleeper.sleep(interval);
+    return this.#idleSleep ??= this.#sleeper.sleep(IDLE_INTERVAL)
+      .then(() => this.#idleSleep = undefined);
   }
 
   /** Logs trouble with Redis, but not at every try. */
@@ -54,54 +83,47 @@ export class Maintenance {
     console.error(`The worker has trouble with Redis, still trying: ${error}`);
   }
 
-  /** A round that gives `true` has more to do at once. */
+  get #isIdle(): boolean {
+    return clock.now() - this.#lastJobAt >= IDLE_AFTER;
+  }
+
+  /** The lease that the pace of the heartbeats is set for. */
+  get #lease(): number {
+    return this.#isIdle ? this.#emptyLease : this.#jobs.lease;
+  }
+
+  /** A round that returns `true` has more to do at once. */
   async #repeat(
-    pause: number,
+    interval: number,
     round: () => Promise<boolean | void>,
   ): Promise<void> {
     while (!this.#sleeper.closed) {
       const more = await round().catch((error) => this.logError(error));
-      if (!more) await this.#sleeper.sleep(pause);
+      if (!more) await this.sleep(interval);
     }
   }
 
   async #heartbeat(): Promise<void> {
+    const renewed = this.#renewLease();
+    const publish = () => this.#status.publish(this.#clockOffset!);
     await allFinished([
-      this.#renew(),
-      this.#publishStatus(),
+      renewed,
+      this.#clockOffset === undefined ? renewed.then(publish) : publish(),
       this.#readSignal(),
     ]);
   }
 
-  async #renew(): Promise<void> {
-    const { redis, worker } = this.#jobs;
-    const { lease } = this.#owner;
-    await redis.step({ op: "renew", worker, lease });
+  async #renewLease(): Promise<void> {
+    const { redis, worker, lease } = this.#jobs;
+    const [seconds, micros] = await redis.step<[string, string]>(
+      { op: "renew", worker, lease, emptyLease: this.#emptyLease },
+    );
     const now = clock.now();
+    // Ruby judges heartbeats by Redis's time, and prunes a worker that is behind.
+    this.#clockOffset = Number(seconds) * 1000 + Number(micros) / 1000 - now;
     const { last, since } = this.#contact;
-    const wasCutOff = now - last > lease * 2 / 3;
+    const wasCutOff = now - last > this.#lease * 2 / 3;
     this.#contact = { last: now, since: wasCutOff ? now : since };
-  }
-
-  async #publishStatus(): Promise<void> {
-    const { redis, format, id, running } = this.#jobs;
-    const owner = this.#owner;
-    const runningJobs = [...running];
-    const state = String([
-      owner.fetching,
-      Object.values(owner.dispatches).map(({ maxGo }) => maxGo),
-      runningJobs.map(({ payload }) => payload.id),
-    ]);
-    const at = clock.now();
-    if (
-      state === this.#published.state &&
-      at < this.#published.at + STATUS_INTERVAL
-    ) {
-      return;
-    }
-    const status = { id, owner, since: this.#since, runningJobs };
-    await redis.step({ op: "run", commands: format.publishStatus(status) });
-    this.#published = { state, at };
   }
 
   async #readSignal(): Promise<void> {
@@ -130,33 +152,14 @@ export class Maintenance {
    * it gives the others a lease to come back, before it takes them for dead.
    */
   get #trustsLeases(): boolean {
-    const { lease } = this.#owner;
     const { last, since } = this.#contact;
-    return clock.now() - last < lease && clock.now() - since >= lease;
-  }
-
-  async #promote(): Promise<boolean> {
-    const jobs = this.#jobs;
-    const request = {
-      queue: "",
-      count: PROMOTE_BATCH,
-      lease: this.#owner.lease,
-    };
-    const counts = await allFinished(
-      jobs.format.schedules().map(async (from) => {
-        const due = await jobs.take({ from, ...request });
-        await Promise.all(
-          due.map((held) => jobs.untrackAfter(held, jobs.promote(held))),
-        );
-        return due.length;
-      }),
-    );
-    return counts.includes(PROMOTE_BATCH);
+    const now = clock.now();
+    return now - last < this.#lease && now - since >= this.#jobs.lease;
   }
 }
 
 /** Like `Promise.all`, but it leaves nothing running when it rejects. */
-async function allFinished<T>(promises: Promise<T>[]): Promise<T[]> {
+async function allFinished(promises: Promise<unknown>[]): Promise<void> {
   await Promise.allSettled(promises);
-  return await Promise.all(promises);
+  await Promise.all(promises);
 }

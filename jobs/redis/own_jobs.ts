@@ -1,6 +1,7 @@
-import type { RunningJob } from "./format.ts";
+import type { JobFormat, RunningJob } from "./format.ts";
 import { HeldJobs, type HeldPayload } from "./held_jobs.ts";
-import type { Source } from "./lua_script.ts";
+import type { StepBatcher } from "./step_batcher.ts";
+import type { Take } from "./steps.ts";
 
 /**
  * The jobs that this worker holds. It tracks those that the process is dealing
@@ -9,24 +10,40 @@ import type { Source } from "./lua_script.ts";
 export class OwnJobs extends HeldJobs {
   /** The jobs that were given to the worker, oldest first. */
   readonly running = new Set<RunningJob>();
+  readonly lease: number;
   readonly #tracked = new Set<string>();
   #next = 1;
 
-  /** Takes up to `count` payloads. Each must be passed to `untrack` in the end. */
-  async take(
-    request: { from: Source; queue: string; count: number; lease: number },
-  ): Promise<HeldPayload[]> {
-    const { queue, count } = request;
+  constructor(
+    redis: StepBatcher,
+    format: JobFormat,
+    id: string,
+    lease: number,
+  ) {
+    super(redis, format, id);
+    this.lease = Math.ceil(lease);
+  }
+
+  /**
+   * Reserves fields for a step that takes up to `count` payloads. Its reply goes
+   * to `track` at once, and each payload to `untrack` in the end.
+   */
+  reserve(
+    queue: string,
+    count: number,
+  ): { take: Take; track(texts: string[]): HeldPayload[] } {
+    const { worker, lease } = this;
     const first = this.#next;
     this.#next += count;
-    const texts = await this.redis.step<string[]>(
-      { op: "take", worker: this.worker, first, ...request },
-    );
-    return texts.map((text, index) => {
-      const field = `${first + index}:${queue}`;
-      this.#tracked.add(field);
-      return { field, queue, text };
-    });
+    return {
+      take: { worker, lease, count, first, queue },
+      track: (texts) =>
+        texts.map((text, index) => {
+          const field = `${first + index}:${queue}`;
+          this.#tracked.add(field);
+          return { field, queue, text };
+        }),
+    };
   }
 
   /** Stops dealing with a payload. If it is still held, it will be requeued. */

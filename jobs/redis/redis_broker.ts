@@ -10,6 +10,8 @@ import { PendingPromises } from "../pending_promises.ts";
 import { StepBatcher } from "./step_batcher.ts";
 import type { JobFormat } from "./format.ts";
 import { WorkerSession } from "./worker_session.ts";
+import { FailedJobs } from "./failed_jobs.ts";
+import type { FailedJob } from "../types.ts";
 import type { RedisBrokerOptions } from "./types.ts";
 
 /** A broker on Redis, in the format of any engine. */
@@ -17,12 +19,13 @@ export class RedisBroker implements Broker {
   readonly #connect: Connect;
   readonly #format: JobFormat;
   readonly #pushes = new PendingPromises();
-  /** Made anew after `close`, since another `Jobs` may share the broker. */
+  /** These are made anew after `close`, since another `Jobs` may share the broker. */
   #redis: StepBatcher | undefined;
+  #failed: FailedJobs | undefined;
 
   constructor(
     options: RedisBrokerOptions,
-    Format: new (prefix: string) => JobFormat,
+    makeFormat: (prefix: string) => JobFormat,
     defaultNamespace: string,
   ) {
     const { connect, namespace = defaultNamespace } = checkObject(
@@ -31,7 +34,7 @@ export class RedisBroker implements Broker {
     );
     this.#connect = checkFunction("connect", connect);
     if (checkString("namespace", namespace)) checkName("namespace", namespace);
-    this.#format = new Format(namespace && `${namespace}:`);
+    this.#format = makeFormat(namespace && `${namespace}:`);
   }
 
   async push(job: NewJob): Promise<void> {
@@ -48,10 +51,15 @@ export class RedisBroker implements Broker {
     return new WorkerSession(this.#connect, this.#format, worker);
   }
 
+  failed(): AsyncIterable<FailedJob> {
+    return (this.#failed ??= new FailedJobs(this.#connect, this.#format))
+      .list();
+  }
+
   async close(): Promise<void> {
-    const redis = this.#redis;
-    this.#redis = undefined;
-    await this.#pushes.settled();
+    const [redis, failed] = [this.#redis, this.#failed];
+    this.#redis = this.#failed = undefined;
+    await Promise.all([this.#pushes.settled(), failed?.close()]);
     redis?.close();
   }
 }

@@ -1,4 +1,5 @@
 import type { Broker, BrokerSession, NewJob, SessionOwner } from "../broker.ts";
+import type { FailedJob } from "../types.ts";
 import { ResqueFormat } from "./resque_format.ts";
 import { RedisBroker } from "./redis_broker.ts";
 import type { RedisBrokerOptions } from "./types.ts";
@@ -23,7 +24,11 @@ export class ResqueBroker implements Broker {
 
   /** Connects only when first used. The default namespace is `"resque"`. */
   constructor(options: RedisBrokerOptions) {
-    this.#broker = new RedisBroker(options, ResqueFormat, "resque");
+    this.#broker = new RedisBroker(
+      options,
+      (prefix) => new ResqueFormat(prefix),
+      "resque",
+    );
   }
 
   /** Stores a job in its queue, or among the delayed jobs. */
@@ -36,7 +41,12 @@ export class ResqueBroker implements Broker {
     return this.#broker.open(worker);
   }
 
-  /** Closes the connection of `push`. */
+  /** Lists Resque's failed list, newest first. It includes Ruby's jobs. */
+  failed(): AsyncIterable<FailedJob> {
+    return this.#broker.failed();
+  }
+
+  /** Closes the connections of `push` and `failed`. */
   close(): Promise<void> {
     return this.#broker.close();
   }

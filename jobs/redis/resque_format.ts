@@ -1,28 +1,34 @@
 import type { NewJob } from "../broker.ts";
-import { isName, newId } from "../names_and_ids.ts";
+import type { Failure } from "../describe_error.ts";
+import { DEFAULT_QUEUE, isName, newId } from "../names_and_ids.ts";
 import {
-  CRASHES_FIELD,
-  type Failure,
-  integer,
+  type FailedEntry,
   type JobFormat,
   KEY_PREFIX,
-  MALFORMED_CLASS,
-  parsePayload,
-  type Payload,
   pushCommands,
-  readArgs,
   type RunningJob,
   seconds,
   thisProcess,
   type WorkerStatus,
 } from "./format.ts";
-import { members, withFields } from "./json_fields.ts";
-import type { Command, Counter, Source, Step } from "./lua_script.ts";
+import { fieldText, members, withFields } from "./json_fields.ts";
+import {
+  argsFields,
+  CRASHES_FIELD,
+  integer,
+  MALFORMED_CLASS,
+  parsePayload,
+  type Payload,
+  shortened,
+} from "./payload.ts";
+import type { Command, Counter, Schedule, Step } from "./steps.ts";
 
 const { stringify } = JSON;
 
 /** How many seconds a delayed job's own fields outlast the time it was due. */
 const EXTRAS_TTL = 30 * 86_400;
+
+const NO_COUNTS = { dispatch_attempt: undefined, [CRASHES_FIELD]: undefined };
 
 /** The format of Resque and resque-scheduler. */
 export class ResqueFormat implements JobFormat {
@@ -30,19 +36,32 @@ export class ResqueFormat implements JobFormat {
   readonly front = "LEFT";
   /** Ours, since Resque's scheduler would strip a job of its attempt count. */
   readonly retryKey: string;
+  readonly schedules: Schedule[];
+  readonly failed: JobFormat["failed"];
+  readonly pauseKey: string;
   readonly #extras: string;
 
   constructor(prefix: string) {
     this.prefix = prefix;
     this.retryKey = `${prefix}${KEY_PREFIX}retry`;
     this.#extras = `${prefix}${KEY_PREFIX}delayed:`;
+    // resque-scheduler names its lock with the namespace, which is then added again.
+    const lock = `${prefix}${prefix}resque_scheduler_master_lock`;
+    this.schedules = [
+      { kind: "zset", key: this.retryKey, shared: false },
+      { kind: "delayed", prefix, extras: this.#extras, lock },
+    ];
+    this.failed = { kind: "list", key: `${prefix}failed` };
+    this.pauseKey = `${prefix}pause-all-workers`;
   }
 
   push({ id, name, json, queue, at, retries }: NewJob): Step[] {
-    const job = members({ class: stringify(name), args: json });
+    const { args, dispatch_args } = argsFields(json);
+    const job = members({ class: stringify(name), args });
     const ours = members({
       dispatch_id: stringify(id),
       dispatch_retry: Number.isSafeInteger(retries) ? `${retries}` : undefined,
+      dispatch_args,
     });
     if (at === undefined) {
       const commands = pushCommands(this, queue, `{${job},${ours}}`, "back");
@@ -69,26 +88,16 @@ export class ResqueFormat implements JobFormat {
   }
 
   read(text: string): Payload {
-    const fields = parsePayload(text);
+    const parsed = parsePayload(text, []);
+    const { fields } = parsed;
     const id = isName(fields.dispatch_id) ? fields.dispatch_id : newId();
     return {
-      text,
-      fields,
+      ...parsed,
       id,
-      name: fields.class,
-      args: readArgs(fields.args ?? []),
       attempt: Math.max(1, integer(fields.dispatch_attempt) ?? 1),
       retries: integer(fields.dispatch_retry),
       idField: id === fields.dispatch_id ? {} : { dispatch_id: stringify(id) },
     };
-  }
-
-  schedules(): Source[] {
-    const now = seconds(Date.now());
-    return [
-      { kind: "zset", key: this.retryKey, now },
-      { kind: "delayed", prefix: this.prefix, extras: this.#extras, now },
-    ];
   }
 
   promote(
@@ -121,17 +130,35 @@ export class ResqueFormat implements JobFormat {
     const entry = members({
       failed_at: stringify(`${day!.replaceAll("-", "/")} ${time} UTC`),
       // Without its counts, a job that is requeued by hand starts afresh.
-      payload: withFields(payload.text, {
-        dispatch_attempt: undefined,
-        [CRASHES_FIELD]: undefined,
-      }),
+      payload: withFields(payload.text, { ...payload.idField, ...NO_COUNTS }),
       exception: stringify(failure.kind),
       error: stringify(failure.message),
       backtrace: stringify(failure.backtrace),
       worker: stringify(worker),
       queue: stringify(queue),
     });
-    return Promise.resolve([["RPUSH", `${this.prefix}failed`, `{${entry}}`]]);
+    return Promise.resolve([["RPUSH", this.failed.key, `{${entry}}`]]);
+  }
+
+  readFailed(entry: string): FailedEntry {
+    const { queue, error, failed_at: time } = Object(JSON.parse(entry));
+    const payload = fieldText(entry, "payload") ?? "null";
+    const { name, args, fields: { dispatch_id: id } } = parsePayload(
+      payload,
+      [],
+    );
+    return {
+      jobId: isName(id) ? id : undefined,
+      name,
+      queue: isName(queue) ? queue : DEFAULT_QUEUE,
+      args,
+      error: typeof error === "string" ? error : "",
+      failedAt: parseTime(typeof time === "string" ? time : ""),
+    };
+  }
+
+  resetFailed(entry: string): string {
+    return withFields(fieldText(entry, "payload")!, NO_COUNTS);
   }
 
   malformedJob(args: string[]): Payload {
@@ -152,22 +179,30 @@ export class ResqueFormat implements JobFormat {
     return `${host}-${newId().slice(0, 12)}:${pid}:${queues.join(",")}`;
   }
 
-  publishStatus({ id, since, runningJobs: [oldest] }: WorkerStatus): Command[] {
+  publishStatus(status: WorkerStatus): Command[] {
+    const { id, since, jobs: [oldest], published, redisTime } = status;
     const key = `${this.prefix}worker:${id}`;
-    // A worker of Resque has one job at a time, so only one can show.
-    const working = oldest && members({
+    const stamp = (time?: number) => new Date(redisTime(time)).toISOString();
+    const commands = [
+      ["SADD", `${this.prefix}workers`, id],
+      ["HSET", `${this.prefix}workers:heartbeat`, id, stamp()],
+      ["SET", `${key}:started`, stamp(since)],
+    ];
+    // A worker of Resque has one job at a time, so only the oldest can show.
+    if (published && published.values().next().value === oldest) {
+      return commands;
+    }
+    if (!oldest) return [...commands, ["DEL", key]];
+    const working = members({
       queue: stringify(oldest.queue),
-      run_at: stringify(new Date(oldest.since)),
-      payload: oldest.payload.text,
+      run_at: stringify(stamp(oldest.since)),
+      // Ruby lists this as failed if it prunes the worker. Under another name, a
+      // retry of that entry cannot run the job with shortened arguments.
+      payload: shortened(oldest.payload, `${oldest.payload.name} (shortened)`),
       // node-resque lists the jobs under this name.
       worker: stringify(id.split(":", 2).join(":")),
     });
-    return [
-      ["SADD", `${this.prefix}workers`, id],
-      ["HSET", `${this.prefix}workers:heartbeat`, id, new Date().toISOString()],
-      ["SET", `${key}:started`, new Date(since).toISOString()],
-      working ? ["SET", key, `{${working}}`] : ["DEL", key],
-    ];
+    return [...commands, ["SET", key, `{${working}}`]];
   }
 
   removeStatus(worker: string): Command[] {
@@ -180,4 +215,10 @@ export class ResqueFormat implements JobFormat {
       ["DEL", `${prefix}stat:failed:${worker}`],
     ];
   }
+}
+
+/** Ruby writes the name of its zone. One that `Date` does not know counts as UTC. */
+function parseTime(text: string): Date {
+  const times = [text, text.replace(/ [A-Z]+$/, " UTC")].map(Date.parse);
+  return new Date(times.find(Number.isFinite) ?? 0);
 }

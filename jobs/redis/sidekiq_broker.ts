@@ -1,8 +1,10 @@
+import { checkCount, checkObject, checkTimeout } from "../../internal/check.ts";
 import type { Retry } from "../../mod.ts";
 import type { Broker, BrokerSession, NewJob, SessionOwner } from "../broker.ts";
+import type { FailedJob } from "../types.ts";
 import { SidekiqFormat } from "./sidekiq_format.ts";
 import { RedisBroker } from "./redis_broker.ts";
-import type { RedisBrokerOptions } from "./types.ts";
+import type { SidekiqBrokerOptions } from "./types.ts";
 
 function backOff(_error: unknown, attempt: number): number {
   const jitter = Math.floor(Math.random() * 10 * attempt);
@@ -30,8 +32,16 @@ export class SidekiqBroker implements Broker {
   readonly #broker: RedisBroker;
 
   /** Connects only when first used. By default there is no namespace. */
-  constructor(options: RedisBrokerOptions) {
-    this.#broker = new RedisBroker(options, SidekiqFormat, "");
+  constructor(options: SidekiqBrokerOptions) {
+    const { dead = {} } = checkObject("options", options);
+    // The defaults are Sidekiq's own.
+    const { max = 10_000, ttl = 180 * 86_400_000 } = checkObject("dead", dead);
+    const limits = {
+      max: checkCount("dead.max", max),
+      ttl: checkTimeout("dead.ttl", ttl),
+    };
+    const makeFormat = (prefix: string) => new SidekiqFormat(prefix, limits);
+    this.#broker = new RedisBroker(options, makeFormat, "");
   }
 
   /** Stores a job in its queue, or in the schedule. */
@@ -44,7 +54,12 @@ export class SidekiqBroker implements Broker {
     return this.#broker.open(worker);
   }
 
-  /** Closes the connection of `push`. */
+  /** Lists Sidekiq's dead set, newest first. It includes Ruby's jobs. */
+  failed(): AsyncIterable<FailedJob> {
+    return this.#broker.failed();
+  }
+
+  /** Closes the connections of `push` and `failed`. */
   close(): Promise<void> {
     return this.#broker.close();
   }

@@ -1,47 +1,50 @@
 import type { NewJob } from "../broker.ts";
+import type { Failure } from "../describe_error.ts";
 import { DEFAULT_QUEUE, isName, newId } from "../names_and_ids.ts";
 import {
-  CRASHES_FIELD,
-  type Failure,
-  integer,
+  type FailedEntry,
   type JobFormat,
-  MALFORMED_CLASS,
-  parsePayload,
-  type Payload,
   pushCommands,
-  readArgs,
   type RunningJob,
   seconds,
   thisProcess,
   type WorkerStatus,
 } from "./format.ts";
 import { members, withFields } from "./json_fields.ts";
-import type { Command, Counter, Source, Step } from "./lua_script.ts";
+import {
+  argsFields,
+  CRASHES_FIELD,
+  integer,
+  MALFORMED_CLASS,
+  parsePayload,
+  type Payload,
+  shortened,
+} from "./payload.ts";
+import type { Command, Counter, Schedule, Step } from "./steps.ts";
 
 const { stringify } = JSON;
 
 const DAY = 86_400;
-/** Sidekiq's own bounds on the dead set. */
-const DEAD_DAYS = 180;
-const DEAD_JOBS = 10_000;
 /** How many seconds a worker shows in Sidekiq after its last heartbeat. */
 const STATUS_TTL = 60;
-
-const ACTIVE_JOB_WRAPPERS = [
-  "ActiveJob::QueueAdapters::SidekiqAdapter::JobWrapper",
-  "Sidekiq::ActiveJob::Wrapper",
-];
 
 /** The format of Sidekiq 6, 7 and 8. */
 export class SidekiqFormat implements JobFormat {
   readonly prefix: string;
   readonly front = "RIGHT";
   readonly retryKey: string;
+  readonly schedules: Schedule[];
+  readonly failed: JobFormat["failed"];
+  readonly #deadLimits: { max: number; ttl: number };
   #today: { day: number; success: Counter[]; failure: Counter[] } | undefined;
 
-  constructor(prefix: string) {
+  constructor(prefix: string, deadLimits: { max: number; ttl: number }) {
     this.prefix = prefix;
     this.retryKey = `${prefix}retry`;
+    this.schedules = [this.retryKey, `${prefix}schedule`]
+      .map((key) => ({ kind: "zset", key, shared: true }));
+    this.failed = { kind: "zset", key: `${prefix}dead` };
+    this.#deadLimits = deadLimits;
   }
 
   signalsKey(worker: string): string {
@@ -53,7 +56,7 @@ export class SidekiqFormat implements JobFormat {
     const text = `{${
       members({
         class: stringify(name),
-        args: json,
+        ...argsFields(json),
         queue: stringify(queue),
         jid: stringify(id),
         // Never absent: Ruby would drop the job if it lacked the class.
@@ -69,32 +72,17 @@ export class SidekiqFormat implements JobFormat {
   }
 
   read(text: string): Payload {
-    const fields = parsePayload(text);
-    let name = fields.class;
-    let args = readArgs(fields.args);
-    if (ACTIVE_JOB_WRAPPERS.includes(name)) {
-      const wrapped = Object(args[0]);
-      if (isName(wrapped.job_class)) name = wrapped.job_class;
-      args = readArgs(wrapped.arguments);
-    }
+    const parsed = parsePayload(text);
+    const { fields } = parsed;
     const id = isName(fields.jid) ? fields.jid : newId();
     return {
-      text,
-      fields,
+      ...parsed,
       id,
-      name,
-      args,
       // The first failure sets the count to 0.
       attempt: Math.max(1, (integer(fields.retry_count) ?? -1) + 2),
       retries: retriesOf(fields),
       idField: id === fields.jid ? {} : { jid: stringify(id) },
     };
-  }
-
-  schedules(): Source[] {
-    const now = seconds(Date.now());
-    return [this.retryKey, `${this.prefix}schedule`]
-      .map((key) => ({ kind: "zset", key, now }));
   }
 
   promote({ text, fields }: Payload): { queue: string; text: string } {
@@ -120,13 +108,39 @@ export class SidekiqFormat implements JobFormat {
   ): Promise<Command[]> {
     const { retry, dead } = job.payload.fields;
     if (!keep && (retry === false || dead === false)) return [];
-    const key = `${this.prefix}dead`;
+    const { key } = this.failed;
+    const { max, ttl } = this.#deadLimits;
     const now = Date.now();
     return [
       ["ZADD", key, seconds(now), await withFailure(job, failure)],
-      ["ZREMRANGEBYSCORE", key, "-inf", seconds(now - DEAD_DAYS * DAY * 1000)],
-      ["ZREMRANGEBYRANK", key, 0, -DEAD_JOBS - 1],
+      ["ZREMRANGEBYSCORE", key, "-inf", seconds(Math.max(now - ttl, -1e15))],
+      ["ZREMRANGEBYRANK", key, 0, -Math.min(max, 2 ** 32) - 1],
     ];
+  }
+
+  readFailed(entry: string): FailedEntry {
+    const { name, args, fields } = parsePayload(entry);
+    const { jid, queue, error_message: error } = fields;
+    return {
+      jobId: isName(jid) ? jid : undefined,
+      name,
+      queue: isName(queue) ? queue : DEFAULT_QUEUE,
+      args,
+      error: typeof error === "string" ? error : "",
+    };
+  }
+
+  resetFailed(entry: string): string {
+    return withFields(entry, {
+      enqueued_at: seconds(Date.now()),
+      retry_count: undefined,
+      failed_at: undefined,
+      retried_at: undefined,
+      error_class: undefined,
+      error_message: undefined,
+      error_backtrace: undefined,
+      [CRASHES_FIELD]: undefined,
+    });
   }
 
   malformedJob(args: string[]): Payload {
@@ -155,7 +169,9 @@ export class SidekiqFormat implements JobFormat {
     return `${host}:${pid}:${newId().slice(0, 12)}`;
   }
 
-  publishStatus({ id, owner, since, runningJobs }: WorkerStatus): Command[] {
+  publishStatus(
+    { id, owner, since, jobs, published, redisTime }: WorkerStatus,
+  ): Command[] {
     const key = this.prefix + id;
     const { host, pid } = thisProcess();
     const slots = Object.values(owner.dispatches)
@@ -164,7 +180,7 @@ export class SidekiqFormat implements JobFormat {
     const info = {
       hostname: host,
       pid,
-      started_at: since / 1000,
+      started_at: redisTime(since) / 1000,
       tag: "",
       concurrency,
       queues: Object.keys(owner.dispatches),
@@ -174,24 +190,28 @@ export class SidekiqFormat implements JobFormat {
     const state = {
       info: stringify(info),
       concurrency,
-      busy: runningJobs.length,
-      beat: seconds(Date.now()),
+      busy: jobs.length,
+      beat: seconds(redisTime()),
       quiet: String(!owner.fetching),
     };
-    const work = runningJobs.map(({ queue, payload, since }) =>
+    const running = new Set(jobs);
+    const ended = [...published ?? []].filter((job) => !running.has(job));
+    const started = jobs.filter((job) => !published?.has(job)).map((job) => [
+      job.slot,
       stringify({
-        queue,
-        payload: payload.text,
-        run_at: Math.floor(since / 1000),
-      })
-    );
+        queue: job.queue,
+        payload: shortened(job.payload, job.payload.name),
+        run_at: Math.floor(redisTime(job.since) / 1000),
+      }),
+    ]);
     return [
       ["SADD", `${this.prefix}processes`, id],
       ["HSET", key, ...Object.entries(state).flat()],
       ["EXPIRE", key, STATUS_TTL],
       ...workKeys(key).flatMap((hash): Command[] => [
-        ["DEL", hash],
-        ...work.map((entry, slot) => ["HSET", hash, slot, entry]),
+        ...published ? [] : [["DEL", hash]],
+        ...ended.map(({ slot }) => ["HDEL", hash, slot]),
+        ...started.map((entry) => ["HSET", hash, ...entry]),
         ["EXPIRE", hash, STATUS_TTL],
       ]),
     ];

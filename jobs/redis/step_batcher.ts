@@ -3,7 +3,8 @@ import {
   type Connect,
   RedisConnection,
 } from "../../internal/redis/connection.ts";
-import { type Command, SCRIPT, type Step } from "./lua_script.ts";
+import { SCRIPT } from "./lua_script.ts";
+import type { Command, Step } from "./steps.ts";
 
 /** Bounds on one call of the script, during which Redis serves nobody else. */
 const MAX_STEPS = 500;
@@ -30,7 +31,7 @@ export class StepBatcher {
     this.#connection = new RedisConnection(connect);
   }
 
-  /** Runs a step, and gives its reply. */
+  /** Runs a step, and returns its reply. */
   step<Reply>(step: Step): Promise<Reply> {
     return new Promise((resolve, reject) => {
       if (this.#closed) throw this.#closed;
@@ -39,14 +40,14 @@ export class StepBatcher {
     });
   }
 
-  /** Runs commands as one step, and gives the last reply. */
+  /** Runs commands as one step, and returns the last reply. */
   run<Reply>(...commands: Command[]): Promise<Reply> {
     return this.step({ op: "run", commands });
   }
 
-  /** Hangs up for good, and fails the steps that have no reply yet. */
+  /** Hangs up permanently, and fails the steps that have no reply yet. */
   close(): void {
-    this.#closed = new Error("The line to Redis is closed");
+    this.#closed = new Error("The connection to Redis is closed");
     this.#fail([], this.#closed);
   }
 

@@ -14,3 +14,17 @@ export interface RedisBrokerOptions {
   /** Goes before every key, with a colon. Default: none, or `"resque"`. */
   namespace?: string | undefined;
 }
+
+/** The options of `SidekiqBroker`. */
+export interface SidekiqBrokerOptions extends RedisBrokerOptions {
+  /**
+   * The limits of the dead set. Each job that a worker adds to it trims the whole
+   * set, Ruby's jobs included, so use the limits that Ruby uses.
+   */
+  dead?: {
+    /** How many dead jobs are kept. Default: 10,000. */
+    max?: number | undefined;
+    /** How many milliseconds a dead job is kept. Default: 180 days. */
+    ttl?: number | undefined;
+  } | undefined;
+}

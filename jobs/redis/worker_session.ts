@@ -1,20 +1,20 @@
+import { clock } from "../../internal/clock.ts";
+import {
+  type Connect,
+  ConnectionError,
+  RedisConnection,
+} from "../../internal/redis/connection.ts";
 import type {
   BrokerSession,
   Delivery,
   Outcome,
   SessionOwner,
 } from "../broker.ts";
-import { Sleeper } from "../sleeper.ts";
+import { describeError } from "../describe_error.ts";
 import { PendingPromises } from "../pending_promises.ts";
-import { StepBatcher } from "./step_batcher.ts";
+import { Sleeper } from "../sleeper.ts";
 import {
-  type Connect,
-  RedisConnection,
-} from "../../internal/redis/connection.ts";
-import {
-  describeError,
   type JobFormat,
-  type Payload,
   pushCommands,
   queueKey,
   type RunningJob,
@@ -22,23 +22,25 @@ import {
 } from "./format.ts";
 import { crashesOf, type HeldPayload } from "./held_jobs.ts";
 import { withFields } from "./json_fields.ts";
-import type { Command } from "./lua_script.ts";
-import { OwnJobs } from "./own_jobs.ts";
 import { Maintenance } from "./maintenance.ts";
+import { OwnJobs } from "./own_jobs.ts";
+import type { Payload } from "./payload.ts";
+import { StepBatcher } from "./step_batcher.ts";
+import type { Command } from "./steps.ts";
 
 /** From this many crashes on, a job is suspected of causing them. */
 const SUSPECT_CRASHES = 2;
-/** For how many seconds an idle worker blocks on a queue before it looks again. */
-const BLOCK_SECONDS = 4;
+/** How often a paused worker looks whether it may go on. */
+const PAUSE_POLL_INTERVAL = 1000;
 /** The pause between tries at a write that must not be lost. */
 const RETRY_DELAY = 200;
 /** How long `close` keeps trying while Redis is away. */
 const CLOSE_TIMEOUT = 5000;
 
-/** One worker on Redis: it lends it jobs, and records what became of them. */
+/** One worker on Redis: it takes its jobs, and records what became of them. */
 export class WorkerSession implements BrokerSession {
   readonly #connect: Connect;
-  readonly #lease: number;
+  readonly #blockSeconds: number;
   readonly #jobs: OwnJobs;
   readonly #maintenance: Maintenance;
   /** A blocking command needs a connection to itself. */
@@ -47,6 +49,8 @@ export class WorkerSession implements BrokerSession {
   readonly #sleeper = new Sleeper();
   /** The one suspect that this worker runs. */
   #suspect: RunningJob | undefined;
+  /** Whether Resque's `pause-all-workers` was set at the last `take`. */
+  #paused = false;
   #closed: Promise<void> | undefined;
 
   constructor(
@@ -54,23 +58,29 @@ export class WorkerSession implements BrokerSession {
     format: JobFormat,
     owner: SessionOwner,
   ) {
-    const id = format.newWorkerId(Object.keys(owner.dispatches));
+    const queues = Object.keys(owner.dispatches);
+    const id = format.newWorkerId(queues);
     this.#connect = connect;
-    this.#lease = owner.lease;
-    this.#jobs = new OwnJobs(new StepBatcher(connect), format, id);
+    // All queues together then cost at most one command in four seconds.
+    this.#blockSeconds = Math.max(20, 4 * queues.length);
+    this.#jobs = new OwnJobs(new StepBatcher(connect), format, id, owner.lease);
     this.#maintenance = new Maintenance(this.#jobs, owner);
   }
 
   async take(queue: string, count: number): Promise<Delivery[]> {
     if (this.#closed) return [];
-    const { prefix, front } = this.#jobs.format;
+    const { prefix, front, pauseKey } = this.#jobs.format;
     const key = queueKey(prefix, queue);
     const pop = front === "LEFT" ? "LPOP" : "RPOP";
-    const from = { kind: "list", key, pop } as const;
-    const lease = this.#lease;
-    const taken = await this.#jobs.take({ from, queue, count, lease });
+    const { take, track } = this.#jobs.reserve(queue, count);
+    const texts = await this.#jobs.redis.step<string[] | null>(
+      { op: "take", ...take, key, pop, pauseKey },
+    );
+    this.#paused = !texts;
+    const taken = track(texts ?? []);
     // What was taken meanwhile goes back with all the rest.
-    if (this.#closed) return [];
+    if (this.#closed || taken.length === 0) return [];
+    this.#maintenance.tookJob();
     const deliveries: Delivery[] = [];
     const diverted: Promise<void>[] = [];
     for (const held of taken) {
@@ -85,17 +95,27 @@ export class WorkerSession implements BrokerSession {
 
   async wait(queue: string): Promise<void> {
     if (this.#closed) return;
+    if (this.#paused) return await this.#maintenance.sleep(PAUSE_POLL_INTERVAL);
     const { prefix, front } = this.#jobs.format;
     const key = queueKey(prefix, queue);
+    const block = this.#blockSeconds;
     const watcher = this.#watchers.get(queue) ??
-      new RedisConnection(this.#connect);
+      new RedisConnection(this.#connect, { timeout: (block + 8) * 1000 });
     this.#watchers.set(queue, watcher);
+    const start = clock.now();
     try {
       // Moving a job onto its own place waits for one, and takes nothing.
-      await watcher.call("BLMOVE", key, key, front, front, BLOCK_SECONDS);
+      while (!this.#closed) {
+        const job = await watcher.call("BLMOVE", key, key, front, front, block);
+        if (job !== null) return;
+      }
     } catch (error) {
       watcher.close();
-      if (!this.#closed) throw error;
+      // A client's or a proxy's own timeout may end a long wait, and that is no
+      // outage. If there is one, the next `take` reports it.
+      const wasCutShort = error instanceof ConnectionError &&
+        clock.now() - start >= 1000;
+      if (!this.#closed && !wasCutShort) throw error;
     }
   }
 
@@ -121,7 +141,7 @@ export class WorkerSession implements BrokerSession {
     await this.#retryUntilClosed(() => this.#jobs.releaseAll("resigned"));
   }
 
-  /** Gives a delivery, or else the promise that the payload has gone elsewhere. */
+  /** Returns a delivery, or else the promise that the payload has gone elsewhere. */
   #deliverOrDivert(held: HeldPayload): Delivery | Promise<void> {
     let payload: Payload;
     try {
@@ -130,7 +150,7 @@ export class WorkerSession implements BrokerSession {
       const moved = this.#jobs.giveUpMalformed(held, error);
       return this.#jobs.untrackAfter(held, moved);
     }
-    const job = this.#jobs.describe(payload, held.queue);
+    const job = this.#jobs.describe(held, payload);
     if (crashesOf(payload) >= SUSPECT_CRASHES) {
       // Jobs that were recovered together would also die together, each time,
       // for the fault of one. So they take turns.
@@ -171,8 +191,17 @@ export class WorkerSession implements BrokerSession {
       const counts = type === "released"
         ? []
         : this.#jobs.format.counters(job.worker, type !== "succeeded");
-      await this.#retryUntilClosed(() =>
-        this.#jobs.move(held.field, store, counts)
+      // After a lost reply, it may be our own first try that has moved the job.
+      let mayHaveMoved = false;
+      const moved = await this.#retryUntilClosed(() =>
+        this.#jobs.move(held.field, store, counts).catch((error) => {
+          mayHaveMoved ||= error instanceof ConnectionError && error.sent;
+          throw error;
+        })
+      );
+      if (moved || mayHaveMoved || type === "released") return;
+      throw new Error(
+        `Its result is lost: this worker was silent for longer than its lease of ${this.#jobs.lease} ms, so another took the job back. Did a job block the thread?`,
       );
     } finally {
       this.#jobs.untrack(held);
@@ -201,7 +230,7 @@ export class WorkerSession implements BrokerSession {
   }
 
   /** Repeats a write until it succeeds, or the session is over. */
-  async #retryUntilClosed(write: () => Promise<void>): Promise<void> {
+  async #retryUntilClosed<T>(write: () => Promise<T>): Promise<T> {
     let cause: unknown;
     while (!this.#sleeper.closed) {
       try {

@@ -44,6 +44,31 @@ describe("CloudflareBroker", () => {
     assertEquals(sent[1][1].delaySeconds, 2);
   });
 
+  it("carries the retry of enqueue to the consumer", async () => {
+    using _log = captureLog();
+    const { jobs, sent } = sending();
+    const failures = [];
+    const job = jobs.define("A", {
+      retry: 5,
+      run: () => Promise.reject(new Error("no")),
+      onFailure: (_error, _args, job) => failures.push(job),
+    });
+    const jobId = await job.enqueue([], { retry: 0 });
+    await job.enqueue([]);
+    assertEquals(sent.map(([body]) => body.retry), [0, undefined]);
+    await consumer(jobs)(batchOf(sent.map(([body]) => body)));
+    assertEquals(failures, [{
+      jobId,
+      name: "A",
+      queue: "default",
+      attempt: 1,
+    }]);
+  });
+
+  it("says that it cannot list failed jobs", () => {
+    assertThrows(() => sending().jobs.failed(), TypeError, "dead_letter_queue");
+  });
+
   it("refuses what Cloudflare would not take", async () => {
     const { jobs, sent } = sending();
     for (

@@ -9,7 +9,13 @@ import {
 } from "@std/assert";
 import { it } from "@std/testing/bdd";
 import { deferred, range } from "../../support/helpers.ts";
-import { aborted, captureLog, ONE_STRING, until } from "./support.ts";
+import {
+  aborted,
+  captureLog,
+  listFailed,
+  ONE_STRING,
+  until,
+} from "./support.ts";
 
 /**
  * Adds the cases to the `describe` under way. `setUp` gives an object that
@@ -156,6 +162,59 @@ export function conformance(setUp) {
     });
     other.work({ default: 1 });
     assertEquals(await failed.promise, 2);
+  });
+
+  test("lists, retries and removes failed jobs", async (jobs) => {
+    const attempts = [];
+    const failures = [];
+    const done = deferred();
+    const job = jobs.define("A", {
+      queue: "q",
+      retry: { times: 9, delay: 0 },
+      run(_, { attempt }) {
+        if (attempts.push(attempt) <= 3) {
+          throw new Error(`run ${attempts.length}`);
+        }
+      },
+      onFailure: (_error, _args, job) => failures.push(job),
+      onSuccess: (_result, args, job) => done.resolve([args, job]),
+    });
+    jobs.work({ q: 1 });
+    const start = Date.now();
+    const first = await job.enqueue([1], { retry: 0 });
+    await until(() => failures.length === 1);
+    const firstAt = Date.now();
+    await until(() => Date.now() > firstAt);
+    const jobId = await job.enqueue([{ n: 2 }], { retry: 1 });
+    await until(() => failures.length === 2);
+    assertEquals(failures[1], { jobId, name: "A", queue: "q", attempt: 2 });
+
+    const [{ retry, remove, failedAt, ...newest }, oldest] = await listFailed(
+      jobs,
+    );
+    assertEquals(newest, {
+      jobId,
+      name: "A",
+      queue: "q",
+      args: [{ n: 2 }],
+      error: "run 3",
+    });
+    assert(failedAt >= start - 1000 && failedAt <= Date.now() + 1);
+    assertEquals((await listFailed(jobs, { limit: 1 })).length, 1);
+    assertEquals(
+      [oldest.jobId, await oldest.remove(), await oldest.retry()],
+      [first, true, false],
+    );
+    assertEquals([await retry(), await retry(), await remove()], [
+      true,
+      false,
+      false,
+    ]);
+    assertEquals(await done.promise, [
+      [{ n: 2 }],
+      { jobId, name: "A", queue: "q", attempt: 1 },
+    ]);
+    assertEquals([attempts, await listFailed(jobs)], [[1, 1, 2, 1], []]);
   });
 
   test("does not retry invalid arguments", async (jobs, store) => {

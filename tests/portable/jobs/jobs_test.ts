@@ -50,6 +50,8 @@ describe("Jobs", () => {
         [() => jobs.work(["a"]), TypeError, "queues must"],
         [() => jobs.work({ a: 1.5 }), RangeError, "queues.a must"],
         [() => jobs.work({ a: 1 }, { lease: 0 }), RangeError, "lease must"],
+        [() => jobs.failed({ limit: -1 }), RangeError, "limit must"],
+        [() => recording().jobs.failed(), TypeError, "Cannot list failed"],
       ]
     ) assertThrows(call, Kind, part);
     assertEquals(jobs.remove("A"), false);
@@ -111,6 +113,7 @@ describe("Jobs.enqueue", () => {
         [null, "options must"],
         [{ queue: "" }, "queue must"],
         [{ delay: -1 }, "delay must"],
+        [{ retry: { times: 1 } }, "retry must"],
         [{ at: 5 }, "at must"],
         [{ at: new Date(NaN) }, "at must"],
         [{ at: new Date(), delay: 1 }, "left out when at is set"],

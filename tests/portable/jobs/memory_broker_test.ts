@@ -4,7 +4,7 @@ import { describe, it } from "@std/testing/bdd";
 import { FakeTime } from "@std/testing/time";
 import { advance, deferred, range } from "../../support/helpers.ts";
 import { conformance } from "./conformance.ts";
-import { aborted, captureLog } from "./support.ts";
+import { aborted, captureLog, listFailed } from "./support.ts";
 
 describe("MemoryBroker", () => {
   conformance(() => {
@@ -104,6 +104,22 @@ describe("MemoryBroker", () => {
     assertEquals(log.lines, [
       "MemoryBroker was closed with jobs still to run: 3",
     ]);
+  });
+
+  it("keeps its last 1,000 failed jobs, also after close", async () => {
+    const jobs = new Jobs();
+    const job = jobs.define("A", {
+      run: ([n]) => Promise.reject(n),
+      onFailure() {},
+    });
+    jobs.work({ default: 1 });
+    for (const n of range(1005)) job.enqueue([n]);
+    await jobs.close();
+    assertEquals(
+      (await listFailed(jobs)).map(({ error }) => Number(error)),
+      range(1005).slice(5).reverse(),
+    );
+    assertEquals(await listFailed(jobs, { limit: 0 }), []);
   });
 
   it("warns when it is closed with jobs left", async () => {

@@ -44,3 +44,10 @@ export const ONE_STRING = {
         : { issues: [{ message: "not a string", path: [0] }] },
   },
 };
+
+/** Collects `jobs.failed()` into an array. */
+export async function listFailed(jobs, options) {
+  const all = [];
+  for await (const job of jobs.failed(options)) all.push(job);
+  return all;
+}

@@ -51,7 +51,7 @@ describe("JobWorker", () => {
     const told = [];
     const { jobs, types, dispatch } = await start({
       run: () => gate.promise,
-      onSuccess: (...args) => told.push(args),
+      onSuccess: (result, args) => told.push([result, args]),
     });
     assertEquals(types(), []);
     gate.resolve("result");

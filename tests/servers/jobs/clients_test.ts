@@ -8,7 +8,7 @@ import {
 } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { RedisConnection } from "../../../internal/redis/connection.ts";
-import { captureLog, until } from "../../portable/jobs/support.ts";
+import { captureLog, listFailed, until } from "../../portable/jobs/support.ts";
 import { deferred } from "../../support/helpers.ts";
 import { NEEDS_REDIS } from "../../support/redis.ts";
 import { CLIENTS } from "../../support/redis_clients.ts";
@@ -84,9 +84,11 @@ for (const [kind, makeClient] of Object.entries(CLIENTS)) {
           connect: () => makeClient(store.server.url),
         });
         const done = deferred();
+        let runs = 0;
         const job = jobs.define("A", {
-          retry: { times: 1, delay: 0 },
-          run: (args, { attempt }) => attempt > 1 ? args : Promise.reject(1),
+          retry: 0,
+          run: (args) => runs++ ? args : Promise.reject(new Error("no")),
+          onFailure: async () => (await listFailed(jobs))[0].retry(),
           onSuccess: done.resolve,
         });
         jobs.work({ default: 1 });

@@ -221,14 +221,13 @@ for (const [engine, { Broker }] of Object.entries(ENGINES)) {
 
     test(
       "ignores the word of a worker whose job was recovered",
-      async (jobs, store) => {
+      async (jobs, store, log) => {
         const gate = deferred();
-        const failed = deferred();
         let runs = 0;
         jobs.define("A", {
           retry: 0,
           run: () => runs++ ? undefined : gate.promise,
-          onFailure: failed.resolve,
+          onFailure: () => log.push("onFailure"),
         });
         await jobs.enqueue("A", []);
         jobs.work({ default: 1 });
@@ -237,7 +236,8 @@ for (const [engine, { Broker }] of Object.entries(ENGINES)) {
         jobs.work({ default: 1 }, { lease: 300 });
         await until(async () => (await store.client.del(lease), runs === 2));
         gate.reject(new Error("too late"));
-        await failed.promise;
+        await until(() => log.length);
+        assertStringIncludes(log.join(), "Its result is lost");
         await jobs.close();
         assertEquals(await store.dead(), []);
         assertEquals(

@@ -126,22 +126,22 @@ describe("SidekiqBroker", NEEDS_REDIS, () => {
     assertEquals(seen, [["ada"], ["ada"]]);
   });
 
-  it("moves a backlog of due jobs in order, for queues it does not work", async () => {
-    using _log = captureLog();
+  it("moves a backlog of due jobs in order", async () => {
     await using store = await redisJobs("sidekiq");
-    const job = (n) => `{"class":"A","args":[${n}.0],"queue":"ruby"}`;
+    const job = (n) => `{"class":"A","args":[${n}.0],"queue":"js"}`;
     await store.client.zadd(
       "schedule",
       0,
-      "{",
+      '{"queue":"js"}',
       ...range(250).flatMap((n) => [n, job(n)]),
     );
-    store.jobs().work({ default: 1 });
-    await until(async () => await store.client.llen("queue:ruby") === 250);
-    for (const [n, text] of (await store.queued("ruby")).reverse().entries()) {
+    using _log = captureLog();
+    store.jobs().work({ js: 0 });
+    await until(async () => await store.client.llen("queue:js") === 250);
+    for (const [n, text] of (await store.queued("js")).reverse().entries()) {
       assertStringIncludes(text, `${job(n).slice(0, -1)},"enqueued_at":`);
     }
-    assertEquals((await store.dead())[0].payload.args, ["{"]);
+    assertEquals((await store.dead())[0].payload.args, ['{"queue":"js"}']);
   });
 
   it("trims the dead set as Sidekiq does", async () => {

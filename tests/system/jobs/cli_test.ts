@@ -116,7 +116,84 @@ describe("The worker command", NEEDS_REDIS, () => {
       });
       await worker.ready();
       assertEquals((await post(worker, { job: "Say" })).status, status);
+      const listed = await request(worker, "/jobs/failed");
+      assertEquals(listed.status, status === 202 ? 200 : 403);
     }
+  });
+
+  it("names the limit of nesting, however deep the message is", async () => {
+    await using folder = await tempFolder();
+    const http = { port: 0, token: "secret" };
+    await using worker = startWorker(folder, { queues, http });
+    await worker.ready();
+    const args = "[".repeat(200_000) + "]".repeat(200_000);
+    const { status, text } = await post(worker, `{"job":"Say","args":${args}}`);
+    assertEquals([status, text], [
+      400,
+      '{"error":"args must be nested at most 64 deep"}',
+    ]);
+  });
+
+  it("lists, retries and removes failed jobs, behind the token", async () => {
+    await using folder = await tempFolder();
+    await using store = await redisJobs("resque");
+    const entry = (payload) =>
+      `{"payload":${payload},"error":"no","queue":"default"}`;
+    await store.client.rpush("resque:failed", [
+      entry(`{"class":"Deep","args":${"[".repeat(1e5)}${"]".repeat(1e5)}}`),
+      "{",
+      entry('{"class":"Say","args":["of Ruby"]}'),
+      entry('{"class":"Say","args":["ours"],"dispatch_id":"a/b"}'),
+    ]);
+    const env = { ENGINE: "resque", REDIS_URL: store.server.url };
+    const http = { port: 0, token: "secret" };
+    await using worker = startWorker(folder, { queues, http }, { env });
+    await worker.ready();
+    const list = async (query = "") =>
+      JSON.parse((await request(worker, `/jobs/failed${query}`)).text);
+    const [ours, rubys, malformed, deep] = await list();
+    assertEquals(ours, {
+      id: "a/b",
+      jobId: "a/b",
+      name: "Say",
+      queue: "default",
+      args: ["ours"],
+      error: "no",
+      failedAt: "1970-01-01T00:00:00.000Z",
+    });
+    assertEquals(await list("?offset=1&limit=2"), [rubys, malformed]);
+    for (
+      const [method, path, status, token] of [
+        ["GET", "", 401, "wrong"],
+        ["POST", "/a%2Fb/retry", 401, "wrong"],
+        ["DELETE", "/a%2Fb", 401, "wrong"],
+        ["GET", "?limit=x", 400],
+        ["GET", "/a%2Fb/retry", 405],
+        ["DELETE", "", 405],
+        ["DELETE", "/%", 400],
+        ["POST", "/a%2Fb/again", 404],
+        ["POST", "/a%2Fb/retry", 200],
+        ["POST", "/a%2Fb/retry", 404],
+        ["POST", `/${rubys.id}/retry`, 200],
+        ["POST", `/${malformed.id}/retry`, 409],
+        ["DELETE", `/${malformed.id}`, 200],
+        ["DELETE", `/${deep.id}`, 200],
+      ]
+    ) {
+      const response = await request(worker, `/jobs/failed${path}`, {
+        method,
+        token,
+      });
+      assertEquals(
+        response.status,
+        status,
+        `${method} ${path}: ${response.text}`,
+      );
+    }
+    await worker.printed(/said ours[^]*said of Ruby/);
+    assertEquals(await list(), []);
+    await store.server.kill();
+    assertEquals((await request(worker, "/jobs/failed")).status, 503);
   });
 
   /** Runs `test` on a worker that holds the first of two jobs. */

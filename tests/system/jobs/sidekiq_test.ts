@@ -89,6 +89,36 @@ describe("SidekiqBroker with Ruby", options, () => {
     });
   });
 
+  it("leaves Ruby's job to its middleware, and lets Ruby move half an emoji", async () => {
+    await using store = await redisJobs("sidekiq");
+    const { client } = store;
+    const jobs = store.jobs();
+    const seen = [];
+    const job = jobs.define("Note", { run: ([text]) => seen.push(text) });
+    await client.zadd(
+      "schedule",
+      1,
+      '{"class":"Vetoed","args":[],"queue":"ruby"}',
+    );
+    await job.enqueue(["ours"], { queue: "js", delay: 1 });
+    await job.enqueue(["\ud83d"], { queue: "later", delay: 1 });
+    jobs.work({ js: 1 });
+    await until(() => seen.length);
+    const sizes = await ruby(
+      store,
+      `require "sidekiq/scheduled"
+      class Veto
+        def call(_, job, *) = job["class"] != "Vetoed" && yield
+      end
+      Sidekiq.client_middleware { |chain| chain.add Veto }
+      Sidekiq::Scheduled::Enq.new.enqueue_jobs
+      %w[ruby later].map { |name| Sidekiq::Queue.new(name).size }`,
+    );
+    assertEquals(sizes, [0, 1]);
+    jobs.work({ later: 1 });
+    assertEquals(await until(() => seen[1]), "\ud83d");
+  });
+
   it("shows in Sidekiq's API, and obeys its quiet and stop", async () => {
     using _log = captureLog();
     await using store = await redisJobs("sidekiq");
