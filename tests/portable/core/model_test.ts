@@ -2,6 +2,7 @@
 
 import { assert, assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
+import { stub } from "@std/testing/mock";
 import { FakeTime } from "@std/testing/time";
 import fc from "fast-check";
 import { Dispatch, FifoQueue, GroupQueue, LifoQueue } from "@maxgo/dispatch";
@@ -14,6 +15,13 @@ const QUEUES = {
   "a LifoQueue": () => new LifoQueue(),
   "a GroupQueue": () =>
     new GroupQueue({ maxGo: 2, rate: { limit: 3, interval: 20 } }),
+  "budgets": () =>
+    new GroupQueue({
+      budgets: { tokens: { limit: 4, interval: 20 } },
+      total: {
+        budgets: { tokens: { limit: 6, interval: 15 }, bytes: { limit: 4 } },
+      },
+    }),
   "a custom queue": () => plainQueue(),
 };
 
@@ -25,6 +33,8 @@ const add = fc.tuple(
   fc.record({
     key: fc.nat(3),
     group: fc.constantFrom("a", "b"),
+    // 5 is beyond the limit of either budget, and fails the task.
+    cost: maybe(fc.record({ tokens: fc.nat(5), bytes: fc.nat(5) })),
     delay: maybe(small),
     timeout: maybe(small),
     retry: maybe(fc.record({ times: fc.nat(2), delay: fc.nat(3) })),
@@ -32,7 +42,7 @@ const add = fc.tuple(
 );
 const other = fc.tuple(
   fc.constantFrom(
-    ..."cancel setKey maxGo stop start clear tick tick finish finish abort"
+    ..."cancel setKey setCost maxGo stop start clear tick tick finish finish abort"
       .split(" "),
   ),
   small,
@@ -54,6 +64,8 @@ const scenario = fc.record({
 
 async function play(queue, { rate, capacity, closeAt, steps }) {
   using time = new FakeTime(0);
+  // A queue with no budgets warns that it ignores costs.
+  using _warn = stub(console, "warn");
   const dispatch = new Dispatch({
     maxGo: 2,
     queue,
@@ -78,6 +90,7 @@ async function play(queue, { rate, capacity, closeAt, steps }) {
   const ACTIONS = {
     cancel: (id) => dispatch.cancel(id),
     setKey: (id) => dispatch.setKey(id, -id),
+    setCost: (id) => queue?.setCost?.(id, { tokens: id % 7, bytes: id % 5 }),
     maxGo: (n) => dispatch.maxGo = n % 4,
     stop: () => promises.push(watch(dispatch.stop())),
     start: () => dispatch.start(),
