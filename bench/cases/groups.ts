@@ -1,0 +1,54 @@
+// Steady work through 100 groups: instant async tasks at a limit of 16.
+
+import { Dispatch, GroupQueue } from "../../mod.ts";
+import { expect, input, report, timed, warmMedian } from "./support.ts";
+
+const { contender, size } = input;
+const GROUPS = Array.from({ length: 100 }, (_, n) => `group ${n}`);
+const PRODUCERS = 50;
+
+// deno-lint-ignore require-await
+const task = async () => 1;
+
+function through(queue) {
+  const dispatch = new Dispatch({ maxGo: 16, queue });
+  return (group) => dispatch.run(task, { group });
+}
+
+function budgeted(budget) {
+  const queue = new GroupQueue({ maxGo: 2, budgets: { tokens: budget } });
+  const dispatch = new Dispatch({ maxGo: 16, queue });
+  return (group) => dispatch.run(task, { group, cost: { tokens: 3 } });
+}
+
+/** Each makes a function that runs one task in a group. No budget is ever full. */
+const CONTENDERS = {
+  default: () => through(undefined),
+  groups: () => through(new GroupQueue({ maxGo: 2 })),
+  windowed: () => budgeted({ limit: 1e9, interval: 60_000 }),
+  held: () => budgeted({ limit: 1e9 }),
+  // One queue and no groups: it does less work than a queue for each group would.
+  async "p-queue"() {
+    const { default: PQueue } = await import("p-queue");
+    const queue = new PQueue({ concurrency: 16 });
+    return () => queue.add(task);
+  },
+};
+
+async function steady() {
+  const run = await CONTENDERS[contender]();
+  let [next, sum] = [0, 0];
+  async function produce() {
+    while (next < size) {
+      const result = await run(GROUPS[next++ % GROUPS.length]);
+      sum += result;
+    }
+  }
+  const time = await timed(() =>
+    Promise.all(Array.from({ length: PRODUCERS }, produce))
+  );
+  expect(sum, size);
+  return time;
+}
+
+report({ cost: await warmMedian(steady) * 1e6 / size });
