@@ -1,11 +1,5 @@
 // The page's controls, wired to the dispatch of the terminal crawler's `Crawl`.
 
-import {
-  FifoQueue,
-  LifoQueue,
-  PriorityQueue,
-  type Queue,
-} from "@maxgo/dispatch";
 import { Crawl } from "../crawler/crawl.ts";
 import type { Page } from "../crawler/page.ts";
 import { brokenLinks, countChecked } from "../crawler/report.ts";
@@ -14,14 +8,11 @@ import { Board } from "./board.ts";
 import { copy, fill, find } from "./dom.ts";
 import { Plot } from "./plot.ts";
 
-const QUEUES: Record<string, { make?: () => Queue; hint: string }> = {
-  Group: { hint: "Shallow pages first, 4 a host. A 429 pauses its host." },
-  Priority: {
-    make: () => new PriorityQueue(),
-    hint: "Shallow pages first, whatever their host.",
-  },
-  FIFO: { make: () => new FifoQueue(), hint: "Oldest first. Ignores keys." },
-  LIFO: { make: () => new LifoQueue(), hint: "Newest first. Ignores keys." },
+/** Each order is a way to give a page its key. Lower keys go first. */
+const ORDERS: Record<string, [keyOf: (page: Page) => number, hint: string]> = {
+  Depth: [(page) => page.depth, "Shallow pages go first."],
+  FIFO: [() => 0, "The oldest link goes first."],
+  LIFO: [() => --lastKey, "The newest link goes first."],
 };
 
 const hosts: Host[] = await (await fetch("hosts.json")).json();
@@ -30,10 +21,7 @@ const board = new Board(hosts, promote);
 const plot = new Plot();
 let current: AbortController | undefined;
 let crawl: Crawl;
-
-function chosenQueue(): string {
-  return find<HTMLInputElement>("[name=queue]:checked").value;
-}
+let lastKey = 0;
 
 function say(message: string): void {
   fill(document, { message });
@@ -43,7 +31,8 @@ function say(message: string): void {
 async function restart(): Promise<void> {
   current?.abort();
   const { signal } = current = new AbortController();
-  const { make, hint } = QUEUES[chosenQueue()];
+  const order = find<HTMLInputElement>("[name=order]:checked").value;
+  const [keyOf, hint] = ORDERS[order];
   board.clear();
   plot.clear();
   fill(document, { hint });
@@ -51,9 +40,10 @@ async function restart(): Promise<void> {
 
   crawl = new Crawl(hosts.map(({ url }) => url), {
     maxGo: slider.valueAsNumber,
-    perHost: 4,
-    rate: 20,
-    queue: make?.(),
+    // A browser opens no more connections than this to one host.
+    perHost: 6,
+    rate: 50,
+    keyOf,
     signal,
     onPage: (page) => signal.aborted || board.show(page),
   });
@@ -75,8 +65,6 @@ function promote(page: Page): void {
   if (crawl.promote(page)) {
     board.show(page);
     say(`${path} moved to the front.`);
-  } else if (page.state === "waiting") {
-    say(`${chosenQueue()} ignores keys. Choose Group or Priority to reorder.`);
   } else say(`${path} is not waiting.`);
 }
 
@@ -96,6 +84,8 @@ function render(): void {
     maxLength,
     broken: broken.length,
   });
+
+  board.showLimits(crawl.queue);
 
   const list = find("#broken");
   if (list.children.length === broken.length) return;
@@ -117,7 +107,7 @@ find("#toggle").addEventListener("click", () => {
   else dispatch.start();
 });
 find("#restart").addEventListener("click", restart);
-find("#queues").addEventListener("change", restart);
+find("#orders").addEventListener("change", restart);
 
 restart();
 setInterval(() => {

@@ -1,5 +1,7 @@
 // A card for each host, with a tile for each of its pages.
 
+import type { GroupQueue } from "@maxgo/dispatch";
+import { limitOf, waitOf } from "../crawler/limits.ts";
 import type { Page, PageState } from "../crawler/page.ts";
 import { isChecked } from "../crawler/report.ts";
 import type { Host } from "../crawler/site.ts";
@@ -48,6 +50,7 @@ export class Board {
     this.#inspect(undefined);
     for (const card of this.#cards.values()) {
       card.pages = [];
+      fill(card.element, { limit: "not known yet" });
       find(".tiles", card.element).replaceChildren();
       tally(card);
     }
@@ -70,6 +73,15 @@ export class Board {
     tile.setAttribute("aria-label", `${this.label(page.url)}, ${status(page)}`);
     tally(card);
     if (page === this.#inspected) this.#inspect(page);
+  }
+
+  /** Shows the limit that is in force for each host, and why it waits. */
+  showLimits(queue: GroupQueue): void {
+    for (const [origin, { element }] of this.#cards) {
+      const info = queue.get(new URL(origin).host);
+      if (info) fill(element, { limit: limitOf(info) });
+      fill(element, { wait: info ? waitOf(info) : "" });
+    }
   }
 
   #add(page: Page, card: Card): HTMLElement {

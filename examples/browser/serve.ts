@@ -1,10 +1,15 @@
 // Serves the browser crawler and the built-in site: `deno task browser`.
 
 import { fileURLToPath } from "node:url";
-import { serveSite, sleep, type Work } from "../crawler/site.ts";
+import { serveSite, type SiteOptions, sleep } from "../crawler/site.ts";
 
 /** The site is slowed down, so that the eye can follow the crawl. */
-const slowly: Work = (url, ms) => sleep(url, 250 + 4 * ms);
+const SLOWLY: SiteOptions = {
+  work: (url, ms) => sleep(url, 250 + 4 * ms),
+  rate: 3,
+};
+
+let script: string | undefined;
 
 function pathOf(name: string): string {
   return fileURLToPath(new URL(name, import.meta.url));
@@ -21,10 +26,10 @@ async function bundle(entry: string): Promise<string> {
 
 /** Serves the page and the site on free ports of loopback. */
 export async function serveCrawler(
-  work: Work = slowly,
+  siteOptions = SLOWLY,
 ): Promise<{ url: string } & AsyncDisposable> {
-  const script = await bundle("app.ts");
-  const site = serveSite(work);
+  script ??= await bundle("app.ts");
+  const site = serveSite(siteOptions);
   const files = new Map([
     ["/", ["text/html", Deno.readTextFileSync(pathOf("index.html"))]],
     ["/style.css", ["text/css", Deno.readTextFileSync(pathOf("style.css"))]],

@@ -50,6 +50,8 @@ export interface Content {
 export interface Wanted {
   css: boolean;
   text: boolean;
+  /** For how many milliseconds a body may keep arriving. */
+  time: number;
 }
 
 /** Reads a response whose status is 2xx. */
@@ -78,14 +80,13 @@ async function readBody(
     return {};
   }
 
-  const sent = await readSome(body);
+  const { sent, unreadable } = await readSome(body, wanted.time);
   const coding = headers.get("content-encoding")?.toLowerCase() ?? "";
   const bytes = decompress(sent, coding);
   if (!bytes) return { unreadable: `Cannot decompress ${coding}` };
   const decoded = decode(bytes, charset, format);
   const { text, encoding, isGuess: charsetIsGuess } = decoded;
   const isBinary = BINARY.test(text) || encoding === "replacement";
-  const unreadable = sent.length > MAX_BYTES ? "Larger than 16 MiB" : undefined;
   if (format === "css") {
     return { text, assets: resolveAll(cssHrefs(text), url), unreadable };
   }
@@ -138,18 +139,23 @@ function decompress(bytes: Uint8Array, coding: string): Uint8Array | undefined {
   }
 }
 
-/** Reads a body to its end, or to one byte past the limit. */
+/** Reads a body to its end, or says why it has read only a part. */
 async function readSome(
   body: ReadableStream<Uint8Array<ArrayBuffer>>,
-): Promise<Uint8Array> {
+  time: number,
+): Promise<{ sent: Uint8Array; unreadable: string | undefined }> {
   const reader = body.getReader();
   const chunks: Uint8Array<ArrayBuffer>[] = [];
-  for (let room = MAX_BYTES + 1; room > 0;) {
+  const end = performance.now() + time;
+  let unreadable: string | undefined;
+  for (let room = MAX_BYTES; !unreadable;) {
     const { done, value } = await reader.read();
     if (done) break;
     chunks.push(value.subarray(0, room));
-    room -= value.length;
+    if ((room -= value.length) < 0) unreadable = "Larger than 16 MiB";
+    else if (performance.now() > end) unreadable = "Never stops loading";
   }
   await reader.cancel();
-  return new Uint8Array(await new Blob(chunks).arrayBuffer());
+  const sent = new Uint8Array(await new Blob(chunks).arrayBuffer());
+  return { sent, unreadable };
 }

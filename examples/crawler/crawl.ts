@@ -1,27 +1,21 @@
-// The crawl that the terminal and the browser share. Every request is one task:
-// its host is the task's group, and its depth is the task's key.
+// The crawl that the terminal and the browser share. `limitFetch` limits and
+// retries its requests, and a page's depth is the key of its request.
 
-import {
-  Dispatch,
-  GroupQueue,
-  type Queue,
-  type TaskInfo,
-} from "@maxgo/dispatch";
+import { type Dispatch, GroupQueue } from "@maxgo/dispatch";
+import { type LimitedFetch, limitFetch } from "../../fetch/mod.ts";
 import type { Content } from "./content.ts";
 import { CookieJar } from "./cookies.ts";
 import { MAX_REDIRECTS, Page, type PageState } from "./page.ts";
 import {
   explain,
   headersFor,
-  HttpError,
+  isBusy,
+  isNoVerdict,
   read,
-  RETRY,
   retryAfter,
+  shouldRetry,
 } from "./request.ts";
 import { readRobots, type Robots } from "./robots.ts";
-
-/** A host that asks for a longer wait than this is left alone for good. */
-const MAX_WAIT = 5 * 60_000;
 
 /** Cookies that change with every answer must not keep a crawl going. */
 const MAX_VISITS = 3;
@@ -29,18 +23,20 @@ const MAX_VISITS = 3;
 /** The limits of a crawl, and who hears of its progress. */
 export interface CrawlOptions {
   maxGo: number;
-  /** How many requests one host may have at once. */
+  /** The most requests that one host may have at once. */
   perHost: number;
-  /** How many requests one host may get in a second. */
+  /** The most requests that one host may get in a second. */
   rate: number;
   /** How many links to follow from a start URL. Default: no limit. */
   depth?: number | undefined;
   /** Whether to check images, scripts and styles too. */
   assets?: boolean | undefined;
-  /** The limit for one request, body included. Default: 15,000 ms. */
+  /** The longest silence of a request. Default: 15,000 ms. */
   timeout?: number | undefined;
-  /** A queue to use instead of the polite one. It has no limits for a host. */
-  queue?: Queue | undefined;
+  /** A host that holds the crawl up for longer is left. Default: 5 minutes. */
+  maxWait?: number | undefined;
+  /** The key of a page's request. Default: its depth. */
+  keyOf?: ((page: Page) => number) | undefined;
   signal?: AbortSignal | undefined;
   onPage?: ((page: Page) => void) | undefined;
   onNote?: ((note: string) => void) | undefined;
@@ -49,40 +45,50 @@ export interface CrawlOptions {
 /** Follows the links of some origins, politely, and requests each URL once. */
 export class Crawl {
   readonly dispatch: Dispatch;
+  readonly queue: GroupQueue;
   readonly pages = new Map<string, Page>();
   readonly starts: Page[];
-  readonly #options: CrawlOptions;
-  readonly #hosts: GroupQueue;
+  readonly #options: CrawlOptions & { timeout: number; maxWait: number };
+  readonly #fetch: LimitedFetch;
   /** The origins that may be requested, and their rules once those are known. */
   readonly #origins = new Map<string, Robots | undefined>();
-  /** For each host, the means to cancel its tasks, also those yet to come. */
+  /** For each host, the means to end its requests, also those yet to come. */
   readonly #quitters = new Map<string, AbortController>();
-  readonly #cookies = new CookieJar();
+  /** Since when a host has given nothing but refusals, or silence. */
+  readonly #failingSince = new Map<string, number>();
   readonly #robotsFiles: Page[];
-  #frontKey = 0;
+  readonly #cookies = new CookieJar();
+  readonly #visits = new Set<Promise<void>>();
+  #frontKey = -1e9;
 
   constructor(urls: string[], options: CrawlOptions) {
-    const { maxGo, perHost, rate, timeout = 15_000, queue, signal } = options;
-    this.#options = options;
-    this.#hosts = new GroupQueue({
-      maxGo: perHost,
-      rate: { limit: 1, interval: 1000 / rate },
-    });
-    this.dispatch = new Dispatch({
+    const { maxGo, perHost, rate, signal } = options;
+    const { timeout = 15_000, maxWait = 300_000 } = options;
+    this.#options = { ...options, timeout, maxWait };
+    this.queue = new GroupQueue({ rate: { limit: 1, interval: 1000 / rate } });
+    this.#fetch = limitFetch({
       maxGo,
-      queue: queue ?? this.#hosts,
-      timeout,
-      retry: RETRY,
-      signal,
-      onError: (error, { name }) => this.#failed(this.pages.get(name!)!, error),
+      perHost,
+      queue: this.queue,
+      idleTimeout: timeout,
+      maxPause: maxWait,
+      shouldRetry,
+      fetch: (url, init) => this.#send(this.pages.get(String(url))!, init),
     });
-    this.dispatch.on("retrying", (task) => this.#ended("retrying", task));
-    this.dispatch.on("cancelled", (task) => this.#ended("unchecked", task));
+    this.dispatch = this.#fetch.dispatch;
+    this.dispatch.on("retrying", ({ name }) => {
+      this.#retrying(this.pages.get(name!)!);
+    });
 
     for (const { origin, host } of urls.map((url) => new URL(url))) {
       this.#origins.set(origin, undefined);
       this.#quitters.set(host, new AbortController());
     }
+    signal?.addEventListener("abort", () => {
+      for (const quitter of this.#quitters.values()) {
+        quitter.abort(signal.reason);
+      }
+    });
     this.starts = [...new Set(urls)].map((url) => this.#page(url));
     this.#robotsFiles = [...this.#origins.keys()]
       .map((origin) => this.#page(`${origin}/robots.txt`));
@@ -103,7 +109,7 @@ export class Crawl {
     );
   }
 
-  /** Moves a waiting page ahead of all others, if the queue goes by keys. */
+  /** Moves a waiting page ahead of all others. */
   promote(page: Page): boolean {
     const moved = this.dispatch.setKey(page.id, --this.#frontKey);
     page.promoted ||= moved;
@@ -115,14 +121,14 @@ export class Crawl {
    * cookie, so a doubtful page is asked for again if the request would differ.
    */
   async #finish(isDoubtful: (page: Page) => boolean): Promise<void> {
-    await this.dispatch.idle();
+    for (const visit of this.#visits) await visit;
     const again = [...this.pages.values()].filter((page) => {
       const { cookie, asAsset, times } = page.asked;
       if (times === 0 || times === MAX_VISITS || !isDoubtful(page)) return;
       return asAsset !== page.isAsset ||
         cookie !== this.#cookies.header(new URL(page.url));
     });
-    if (again.length === 0 || this.dispatch.closed) return;
+    if (again.length === 0 || this.#options.signal?.aborted) return;
     for (const page of again) {
       page.asked.times++;
       page.state = "found";
@@ -133,29 +139,50 @@ export class Crawl {
 
   #enqueue(page: Page): void {
     if (page.state !== "found") return;
-    const { origin, host } = new URL(page.url);
-    const robots = this.#origins.get(origin);
+    const robots = this.#origins.get(new URL(page.url).origin);
     if (robots?.failure) return this.#set(page, "unchecked", robots.failure);
     if (robots?.allows(page.url) === false) {
       return this.#set(page, "disallowed");
     }
-    const { aborted, reason } = this.#options.signal ?? {};
-    if (aborted) return this.#set(page, "unchecked", explain(reason));
-
-    this.#set(page, "waiting");
-    page.id = this.dispatch.enqueue(async ({ signal }) => {
-      await this.#visit(page, signal);
+    const visit = this.#visit(page).then(() => {
       if (page.depth === Infinity) this.#seekRobots();
       else for (const way of waysFrom(page)) this.#reach(...way);
-    }, {
-      key: page.depth === Infinity ? 0 : page.depth,
-      group: host,
-      name: page.url,
-      signal: this.#quitters.get(host)!.signal,
+      this.#visits.delete(visit);
     });
+    this.#visits.add(visit);
   }
 
-  async #visit(page: Page, signal: AbortSignal): Promise<void> {
+  async #visit(page: Page, isRepeat = false): Promise<void> {
+    const { origin, host } = new URL(page.url);
+    const { signal } = this.#quitters.get(host)!;
+    const { assets: css = false, timeout } = this.#options;
+    const text = page.depth === Infinity;
+    const task = { key: this.#keyOf(page), name: page.url };
+    const answer = this.#fetch(page.url, { signal, redirect: "manual", task });
+    page.id = answer.id;
+    this.#set(page, "waiting");
+    let response: Response | undefined;
+    try {
+      response = await answer;
+      const content = await read(response, { css, text, time: 4 * timeout });
+      // A site that has moved whole needs no word about its robots.txt.
+      if (response.ok) this.#note(this.#origins.get(origin)?.notes.pop());
+      if (text) page.text = content.text;
+      this.#record(page, content, response.ok);
+    } catch (error) {
+      if (signal.aborted || isNoVerdict(error)) {
+        this.#set(page, "unchecked", explain(signal.reason ?? error));
+      } else if (response?.ok && !isRepeat) {
+        // `limitFetch` retries nothing once it has handed over the response.
+        await this.#visit(page, true);
+      } else if (page.referrer?.charsetIsGuess && /%[89A-F]/.test(page.url)) {
+        this.#set(page, "unchecked", `${page.referrer.url} names no charset`);
+      } else this.#set(page, "broken", explain(error));
+    }
+  }
+
+  /** Makes one attempt, with the cookies that there are by now. */
+  async #send(page: Page, init?: RequestInit): Promise<Response> {
     const url = new URL(page.url);
     const cookie = this.#cookies.header(url);
     page.asked = {
@@ -166,19 +193,22 @@ export class Crawl {
     page.status = page.redirect = page.refresh = undefined;
     this.#set(page, "running");
     const headers = headersFor(page, cookie);
-    const response = await fetch(url, { signal, headers, redirect: "manual" });
+    const response = await fetch(url, { ...init, headers });
     page.status = response.status;
+    if (!isBusy(response.status)) this.#failingSince.delete(url.host);
     this.#cookies.store(url, response.headers);
-    this.#pause(url.host, retryAfter(response), "Retry-After");
+    this.#heed(url.host, retryAfter(response), "Retry-After");
+    return response;
+  }
 
-    const { assets = false } = this.#options;
-    const mayBeRobots = page.depth === Infinity;
-    const content = await read(response, { css: assets, text: mayBeRobots });
-    signal.throwIfAborted();
-    // A site that has moved whole needs no word about its robots.txt.
-    if (response.ok) this.#note(this.#origins.get(url.origin)?.notes.pop());
-    if (mayBeRobots) page.text = content.text;
-    this.#record(page, content, response.ok);
+  /** `limitFetch` would keep probing a host that never recovers, page by page. */
+  #retrying(page: Page): void {
+    this.#set(page, "retrying", `${page.status ?? "no answer"}`);
+    const { host } = new URL(page.url);
+    const since = this.#failingSince.get(host) ?? Date.now();
+    this.#failingSince.set(host, since);
+    if (Date.now() - since <= this.#options.maxWait) return;
+    this.#quitters.get(host)!.abort(`${host} serves no request`);
   }
 
   #record(page: Page, content: Content, ok: boolean): void {
@@ -218,17 +248,22 @@ export class Crawl {
         .map(([, rules]) => rules?.delay ?? 0),
     );
     if (interval <= 1000 / this.#options.rate) return;
-    this.#pause(host, interval, "Crawl-delay");
-    if (interval > MAX_WAIT) return;
-    this.#hosts.configure(host, { rate: { limit: 1, interval } });
+    this.#heed(host, interval, "Crawl-delay");
+    if (interval > this.#options.maxWait) return;
+    this.queue.pause(host, interval);
+    this.queue.configure(host, { rate: { limit: 1, interval } });
   }
 
-  #pause(host: string, wait: number, cause: string): void {
-    if (wait === 0) return;
+  /** Tells of a wait that a host asks for, or leaves it if that is too long. */
+  #heed(host: string, wait: number, cause: string): void {
     const asks = `${host} asks for a wait of ${wait / 1000} s (${cause})`;
-    if (wait > MAX_WAIT) return this.#quitters.get(host)!.abort(asks);
-    this.#hosts.pause(host, wait);
-    this.#note(asks);
+    if (wait > this.#options.maxWait) this.#quitters.get(host)!.abort(asks);
+    else if (wait > 0) this.#note(asks);
+  }
+
+  #keyOf(page: Page): number {
+    if (page.depth === Infinity) return 0;
+    return this.#options.keyOf?.(page) ?? page.depth;
   }
 
   /**
@@ -244,7 +279,7 @@ export class Crawl {
       if (page.depth > (this.#options.depth ?? Infinity)) continue;
       if (page.hops > MAX_REDIRECTS) continue;
 
-      if (!page.promoted) this.dispatch.setKey(page.id, page.depth);
+      if (!page.promoted) this.dispatch.setKey(page.id, this.#keyOf(page));
       this.#enqueue(page);
       for (const way of waysFrom(page)) ways.push(way);
     }
@@ -263,18 +298,6 @@ export class Crawl {
       this.#set(page, "outside");
     }
     return page;
-  }
-
-  #failed(page: Page, error: unknown): void {
-    if (error instanceof HttpError && error.isRefusal) {
-      this.#set(page, "unchecked", error.message);
-    } else if (page.referrer?.charsetIsGuess && /%[89A-F]/.test(page.url)) {
-      this.#set(page, "unchecked", `${page.referrer.url} names no charset`);
-    } else this.#set(page, "broken", explain(error));
-  }
-
-  #ended(state: PageState, { name, error }: TaskInfo): void {
-    this.#set(this.pages.get(name!)!, state, explain(error));
   }
 
   #set(page: Page, state: PageState, reason = ""): void {

@@ -13,13 +13,15 @@ Crawls the origins of the given URLs, and lists their broken links.
 With no URL, it crawls a built-in site on loopback.
 
   --max-go N      requests at once, in all (default: ${POLITE.maxGo})
-  --per-host N    requests at once, for each host (default: ${POLITE.perHost})
-  --rate N        requests a second, for each host (default: ${POLITE.rate})
+  --per-host N    the most at once, for each host (default: ${POLITE.perHost})
+  --rate N        the most in a second, for each host (default: ${POLITE.rate})
   --depth N       links to follow from a start URL (default: no limit)
   --assets        also check the images, scripts and styles of those origins
   --json          print the summary as JSON, and progress on stderr
   --monitor PORT  serve a live dashboard on 127.0.0.1 (0: any free port)
   --help          print this
+
+A host that refuses requests gets fewer: the crawler finds its limit.
 
 Exit code: 0 no broken links, 1 broken links, 2 could not check, 130 Ctrl-C.`;
 

@@ -4,7 +4,7 @@ import { Parser } from "htmlparser2";
 import type { Decoded } from "./charset.ts";
 import {
   cssHrefs,
-  formHref,
+  formField,
   refreshHref,
   resolve,
   resolveAll,
@@ -159,22 +159,22 @@ function buttonHrefs(
   [[, form], ...controls]: [name: string, attributes: Attributes][],
   encoding: string,
 ): string[] {
-  const hidden = new Set<Attributes>();
-  const buttons: Attributes[] = [];
-  for (const [name, control] of controls) {
-    if ("disabled" in control) continue;
-    const type = control.type?.toLowerCase() ??
-      (name === "button" ? "submit" : "text");
-    if (type === "hidden") hidden.add(control);
-    else if (type === "submit") buttons.push(control);
-    else if (type !== "button" && type !== "reset") return [];
+  const fields: { text: string; button: Attributes | undefined }[] = [];
+  for (const [tag, control] of controls) {
+    const { name, value = "", type = tag === "button" ? "submit" : "" } =
+      control;
+    if ("disabled" in control || /^(button|reset)$/i.test(type)) continue;
+    if (!/^(hidden|submit)$/i.test(type)) return [];
+    const text = name ? formField([name, value], encoding) : "";
+    fields.push({ text, button: /submit/i.test(type) ? control : undefined });
   }
-  return buttons.flatMap((button) => {
+  return fields.flatMap(({ button }) => {
+    if (!button) return [];
     const { formaction = form.action, formmethod = form.method } = button;
     if (!formaction || /^(post|dialog)$/i.test(formmethod ?? "")) return [];
-    const fields = controls.map(([, control]) => control)
-      .filter((control) => control === button || hidden.has(control))
-      .flatMap(({ name, value = "" }) => name ? [[name, value]] : []);
-    return formHref(formaction, fields, encoding);
+    const query = fields
+      .filter((field) => field.text && (field.button ?? button) === button)
+      .map(({ text }) => text).join("&");
+    return `${formaction.split(/[?#]/)[0]}?${query}`;
   });
 }

@@ -1,6 +1,5 @@
 // One HTTP request, and what its answer means to a crawler.
 
-import { exponential, type Retry } from "@maxgo/dispatch";
 import { type Content, readContent, type Wanted } from "./content.ts";
 import type { Page } from "./page.ts";
 import { resolve } from "./urls.ts";
@@ -21,17 +20,13 @@ const NAVIGATION = {
 };
 
 /** An answer that is neither a page nor a redirect. */
-export class HttpError extends Error {
-  readonly status: number;
-  readonly wait: number;
+class HttpError extends Error {
   /** The host turned the crawler away, which says nothing about the URL. */
   readonly isRefusal: boolean;
 
   constructor(response: Response, detail = response.statusText) {
     super(`${response.status} ${detail}`.trim());
-    this.status = response.status;
-    this.wait = retryAfter(response);
-    this.isRefusal = this.status === 429 || this.wait > 0 ||
+    this.isRefusal = response.status === 429 || retryAfter(response) > 0 ||
       response.headers.get("cf-mitigated") === "challenge";
   }
 }
@@ -41,18 +36,27 @@ export function isPassing(status: number): boolean {
   return status >= 500 || status === 408 || status === 429;
 }
 
-const backOff = exponential({ initial: 250 });
+/** Whether a status says that the host has too many requests. */
+export function isBusy(status: number): boolean {
+  return status === 429 || status === 503;
+}
 
-/** Which requests are tried again, and when. */
-export const RETRY: Retry = {
-  times: 3,
-  when: (error, attempt) =>
-    error instanceof HttpError
-      ? isPassing(error.status)
-      : attempt === 1 || (error as Error).name !== "TimeoutError",
-  delay: (error, attempt) =>
-    error instanceof HttpError && error.wait || backOff(error, attempt),
-};
+/** A refusal gets all the retries of `limitFetch`, and a failure gets fewer. */
+export function shouldRetry(
+  failure: { response?: Response; error?: unknown; attempt: number },
+): false | undefined {
+  const { response, error, attempt } = failure;
+  if (response && isBusy(response.status)) return;
+  if (attempt > ((error as Error)?.name === "TimeoutError" ? 1 : 3)) {
+    return false;
+  }
+}
+
+/** Whether a request was refused or cancelled, so that its URL may be fine. */
+export function isNoVerdict(error: unknown): boolean {
+  if (error instanceof HttpError) return error.isRefusal;
+  return /^(Abort|Closed)Error$/.test((error as Error)?.name);
+}
 
 /** Says in a few words why a request failed. */
 export function explain(error: unknown): string {
@@ -86,15 +90,11 @@ function refererFor(url: string, from: string): string | undefined {
 }
 
 /** How many milliseconds the host asks to be left alone. */
-export function retryAfter({ ok, status, headers }: Response): number {
-  if (ok) return 0;
-  const value = headers.get("retry-after") ?? "";
+export function retryAfter({ ok, headers }: Response): number {
+  const value = !ok && headers.get("retry-after") || "0";
   if (/^\d+(\.\d+)?$/.test(value)) return Number(value) * 1000;
   // A date is counted from the host's own clock, as ours may be set otherwise.
-  const now = httpDate(headers.get("date") ?? "") || Date.now();
-  const wait = httpDate(value) - now;
-  if (wait > 0) return wait;
-  return status === 429 ? 1000 : 0;
+  return httpDate(value) - (httpDate(headers.get("date") ?? "") || Date.now());
 }
 
 /** Every HTTP date is in GMT, also in the one format that does not say so. */

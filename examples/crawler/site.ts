@@ -12,26 +12,21 @@ export interface Site extends AsyncDisposable {
   hosts: Host[];
 }
 
-/** Stands for the work behind an answer, which should take about `ms`. */
-export type Work = (url: string, ms: number) => Promise<unknown>;
-
-interface Plan {
-  name: string;
-  quirk: string;
-  latency: number;
-  /** The status with which some of its pages fail every other time. */
-  failure?: number;
+/** How the site behaves. */
+export interface SiteOptions {
+  /** Stands for the work behind an answer, which should take about `ms`. */
+  work?: (url: string, ms: number) => Promise<unknown>;
+  /** How many requests the shop takes at once. */
+  atOnce?: number;
+  /** How many requests the API takes in a second. */
+  rate?: number;
 }
 
-const PLANS: Plan[] = [
-  { name: "docs", quirk: "fast, with a few dead links", latency: 50 },
-  { name: "archive", quirk: "slow", latency: 240 },
-  { name: "shop", quirk: "flaky: answers 500", latency: 90, failure: 500 },
-  { name: "api", quirk: "touchy: answers 429", latency: 70, failure: 429 },
-];
+/** Gives the status with which a request is turned away, if it is. */
+type Gate = (path: string, open: number) => number | false;
+
 const SECTIONS = ["basics", "guides", "recipes", "reference", "news"];
 const ARTICLES = [1, 2, 3, 4, 5, 6, 7];
-const FAILING = /^\/(basics\/6|recipes\/3|news\/2)$/;
 
 /** The links that make a crawl interesting, by the page that holds them. */
 const EXTRAS: Record<string, string[]> = {
@@ -42,31 +37,43 @@ const EXTRAS: Record<string, string[]> = {
 };
 
 /** The work of a host that only takes its time. */
-export const sleep: Work = (_url, ms) =>
-  new Promise((resolve) => setTimeout(resolve, ms));
+export function sleep(_url: string, ms: number): Promise<void> {
+  return new Promise((resolve) => setTimeout(resolve, ms));
+}
 
-/** Serves each host on a free port. */
-export function serveSite(work: Work = sleep): Site {
-  const servers = PLANS.map((plan) => {
-    const failed = new Set<string>();
+/** Serves each host on a free port. No header tells of their limits. */
+export function serveSite(
+  { work = sleep, atOnce = 3, rate = 12 }: SiteOptions = {},
+): Site {
+  const plans: [name: string, quirk: string, latency: number, gate?: Gate][] = [
+    ["docs", "no limit, a few dead links", 50],
+    ["archive", "slow, and sometimes 500", 200, flaky()],
+    ["shop", `503 beyond ${atOnce} at once`, 160, (_, n) => n >= atOnce && 503],
+    ["api", `429 beyond ${rate} a second`, 70, bucket(rate)],
+  ];
+  const servers = plans.map(([name, , latency, gate]) => {
+    let open = 0;
     const options = { hostname: "127.0.0.1", port: 0, onListen() {} };
     return Deno.serve(options, async (request) => {
       const path = new URL(request.url).pathname;
-      // Pages differ in speed, and each is the same in every run.
-      const spread = [...path].reduce((sum, c) => sum + c.charCodeAt(0), 0) % 5;
-      await work(request.url, plan.latency * (0.6 + spread / 5));
-
-      const fails = plan.failure && FAILING.test(path) && !failed.delete(path);
-      if (fails) failed.add(path);
-      const response = fails ? fail(plan.failure!) : answer(plan, path, hosts);
+      const status = gate?.(path, open);
+      if (!status) {
+        // Pages differ in speed, and each is the same in every run.
+        const spread = [...path].reduce((sum, c) => sum + c.charCodeAt(0), 0);
+        open++;
+        await work(request.url, latency * (0.6 + spread % 5 / 5));
+        open--;
+      }
+      const response = status
+        ? new Response("Try again", { status })
+        : answer(name, path, hosts);
       // The browser crawler reads the site from another origin.
       response.headers.set("access-control-allow-origin", "*");
-      response.headers.set("access-control-expose-headers", "retry-after");
       response.headers.set("cache-control", "no-store");
       return response;
     });
   });
-  const hosts: Host[] = PLANS.map(({ name, quirk }, index) => (
+  const hosts: Host[] = plans.map(([name, quirk], index) => (
     { name, quirk, url: `http://127.0.0.1:${servers[index].addr.port}/` }
   ));
   return {
@@ -77,13 +84,27 @@ export function serveSite(work: Work = sleep): Site {
   };
 }
 
-function fail(status: number): Response {
-  const response = new Response("Try again", { status });
-  if (status === 429) response.headers.set("retry-after", "1");
-  return response;
+/** Three pages fail every other time. */
+function flaky(): Gate {
+  const failed = new Set<string>();
+  return (path) =>
+    /^\/(basics\/6|recipes\/3|news\/2)$/.test(path) && !failed.delete(path) &&
+    failed.add(path) && 500;
 }
 
-function answer({ name }: Plan, path: string, hosts: Host[]): Response {
+/** A token bucket that holds 4 requests. */
+function bucket(rate: number): Gate {
+  let [tokens, time] = [4, 0];
+  return () => {
+    tokens = Math.min(4, tokens + (performance.now() - time) * rate / 1000);
+    time = performance.now();
+    if (tokens < 1) return 429;
+    tokens--;
+    return false;
+  };
+}
+
+function answer(name: string, path: string, hosts: Host[]): Response {
   if (path === "/robots.txt") {
     return new Response("User-agent: *\nDisallow: /private/\n");
   }

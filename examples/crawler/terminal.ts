@@ -2,11 +2,12 @@
 
 import process from "node:process";
 import type { Crawl } from "./crawl.ts";
+import { limitOf, waitOf } from "./limits.ts";
 import { countChecked, isChecked, type Report } from "./report.ts";
 
 type Stream = typeof process.stdout | typeof process.stderr;
 
-const BAR_WIDTH = 24;
+const BAR_WIDTH = 12;
 const [BOLD, DIM, RED, GREEN, CYAN] = [1, 2, 31, 32, 36];
 
 /** Defuses text from a site, which could otherwise command the terminal. */
@@ -72,14 +73,15 @@ export class Progress {
     const width = Math.max(...hosts.map(([host]) => host.length));
     const rows = hosts.map(([host, pages]) => {
       const done = pages.filter(isChecked).length;
-      const running = pages.filter(({ state }) => state === "running").length;
       const full = Math.floor(BAR_WIDTH * done / pages.length);
+      const info = this.#crawl.queue.get(host);
       return [
         host.padEnd(width),
         paint(GREEN, "━".repeat(full)) +
         paint(DIM, "─".repeat(BAR_WIDTH - full)),
-        `${done}/${pages.length}`.padStart(9),
-        paint(CYAN, "●".repeat(Math.min(running, 16))),
+        `${done}/${pages.length}`.padStart(7),
+        paint(CYAN, (info ? limitOf(info) : "").padEnd(17)),
+        paint(DIM, info ? waitOf(info) : ""),
       ].join("  ");
     });
     // A frame taller than the screen could not be erased.

@@ -53,17 +53,14 @@ function encodeQuery(href: string, encoding: string): string {
   );
 }
 
-/** The link that a GET form makes of its action and its fields. */
-export function formHref(
-  action: string,
-  fields: string[][],
-  encoding: string,
-): string {
+/** One field of a form, as it stands in the query. */
+export function formField(pair: string[], encoding: string): string {
   if (encoding.startsWith("utf-")) encoding = "utf-8";
-  const escape = (text: string) =>
-    percentEncodeAfterEncoding(encoding, text, FORM_ESCAPES, true);
-  const query = fields.map((field) => field.map(escape).join("=")).join("&");
-  return `${action.split(/[?#]/)[0]}?${query}`;
+  return pair
+    .map((text) =>
+      percentEncodeAfterEncoding(encoding, text, FORM_ESCAPES, true)
+    )
+    .join("=");
 }
 
 /** Where a `Refresh` header or `<meta>` leads: `""` is the page itself. */

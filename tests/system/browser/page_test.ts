@@ -15,17 +15,23 @@ async function open(pageOptions) {
   const site = { held: [], order: [], peak: 0, holding: true };
   let arrival = deferred();
   let sections = 0;
+  const limited = deferred();
   const server = stack.use(
-    await serveCrawler((url) => {
-      const { pathname } = new URL(url);
-      if (/^\/\w+\/$/.test(pathname)) sections++;
-      // Held any sooner, articles could fill the slots that a section needs.
-      if (sections < 20 || !site.holding || !/\/\d$/.test(pathname)) return;
-      const answer = deferred();
-      site.order.push(url);
-      site.peak = Math.max(site.peak, site.held.push(answer));
-      arrival.resolve();
-      return answer.promise;
+    await serveCrawler({
+      atOnce: Infinity,
+      rate: 1e9,
+      work(url) {
+        const { pathname } = new URL(url);
+        if (pathname === "/robots.txt") return limited.promise;
+        if (/^\/\w+\/$/.test(pathname)) sections++;
+        // Held any sooner, articles could fill the slots that a section needs.
+        if (sections < 20 || !site.holding || !/\/\d$/.test(pathname)) return;
+        const answer = deferred();
+        site.order.push(url);
+        site.peak = Math.max(site.peak, site.held.push(answer));
+        arrival.resolve();
+        return answer.promise;
+      },
     }),
   );
   site.release = (count = site.held.length) =>
@@ -40,11 +46,19 @@ async function open(pageOptions) {
     }
   };
   stack.defer(site.openUp);
+  stack.defer(limited.resolve);
 
   const page = await stack.use(await launchChromium()).newPage(pageOptions);
   const errors = [];
   page.on("pageerror", (error) => errors.push(error));
   await page.goto(server.url);
+  await page.getByRole("toolbar").first().waitFor({ state: "attached" });
+  // Unlike `fill`, this leaves the focus where it is.
+  await page.getByRole("slider").evaluate((slider) => {
+    slider.value = 4;
+    slider.dispatchEvent(new Event("input"));
+  });
+  limited.resolve();
   await site.holds(4);
   const hosts = await (await fetch(`${server.url}hosts.json`)).json();
   const resources = stack.move();
@@ -73,7 +87,7 @@ describe("The browser crawler", NEEDS_CHROMIUM, () => {
     const slider = page.getByRole("slider", { name: "maxGo" });
     const { x, y, width, height } = await slider.boundingBox();
     const drag = async (from, to) => {
-      const at = (value) => [x + 8 + (width - 16) * value / 16, y + height / 2];
+      const at = (value) => [x + 8 + (width - 16) * value / 24, y + height / 2];
       await page.mouse.move(...at(from));
       await page.mouse.down();
       await page.mouse.move(...at(to), { steps: 4 });
@@ -115,7 +129,7 @@ describe("The browser crawler", NEEDS_CHROMIUM, () => {
 
     await press("Tab", "Tab", "Home", "ArrowRight");
     await shows("maxGo", 1);
-    // Past the queues and the first card, each of which is one tab stop.
+    // Past the orders and the first card, each of which is one tab stop.
     await press("Tab", "Tab", "Tab", "End", "ArrowUp", "ArrowDown");
     await press("ArrowLeft", "Space");
     const label = await tile("at the front").getAttribute("aria-label");
@@ -127,17 +141,14 @@ describe("The browser crawler", NEEDS_CHROMIUM, () => {
     assertEquals(site.order.slice(4), [urlOf("archive") + path]);
   });
 
-  it("crawls anew under the chosen queue", async () => {
+  it("crawls anew in the chosen order", async () => {
     await using session = await open();
-    const { page, site, tile, shows } = session;
+    const { page, site } = session;
     await page.getByRole("slider").fill("1");
     site.order = [];
     await page.getByRole("radio", { name: "LIFO" }).check();
     await site.holds(5);
     assertMatch(site.order[0], /\/news\/7$/);
-
-    await tile("waiting").first().click();
-    await shows("message", "LIFO ignores keys.*");
   });
 
   it("ends with the broken links, plots, and page text as text, at phone width", async () => {
@@ -168,7 +179,7 @@ describe("The browser crawler", NEEDS_CHROMIUM, () => {
     await shows("state", "Crawling");
   });
 
-  it("is served, with its site, by deno task browser", async () => {
+  it("is served by deno task browser, and shows the limit that it finds", async () => {
     await using task = spawn([Deno.execPath(), "task", "-q", "browser"]);
     const [url] = await task.printed(/http:\S+(?= )/);
     await using browser = await launchChromium();
@@ -176,5 +187,9 @@ describe("The browser crawler", NEEDS_CHROMIUM, () => {
     await page.goto(url);
     await page.getByRole("button", { name: "shop/, ok" }).waitFor();
     assertEquals(await page.getByRole("toolbar").count(), 4);
+
+    const shop = page.locator(".host", { hasText: "503 beyond 3 at once" });
+    await shop.getByText(/^[23] at once, /).waitFor();
+    await shop.getByText(/^waits (at its limit|for its rate)$/).waitFor();
   });
 });

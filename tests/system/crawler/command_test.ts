@@ -6,9 +6,11 @@ import {
   assertMatch,
   assertNotMatch,
   assertStringIncludes,
+  assertThrows,
 } from "@std/assert";
 import { delay } from "@std/async";
 import { describe, it } from "@std/testing/bdd";
+import { parseFlags, UsageError } from "../../../examples/crawler/flags.ts";
 import { run } from "../../support/commands.ts";
 import { deferred, never, range } from "../../support/helpers.ts";
 import {
@@ -63,9 +65,9 @@ describe("deno task start", () => {
       /^done \d+ {2}running \d+ {2}length \d+ {2}maxLength \d+ {2}maxGo \d+$/m,
     );
     assertMatch(stdout, /^setKey: http.* goes first/m);
-    assertMatch(stdout, /^maxGo: from 4 to 12$/m);
-    assertMatch(stdout, /wait of 1 s \(Retry-After\)/);
-    assertMatch(stdout, /Checked 169 URLs .*: 3 broken links, 6 retries/);
+    assertMatch(stdout, /^maxGo: from 8 to 24$/m);
+    assertMatch(stdout, /answers (429|503): now \d at once, [\d.]+\/s$/m);
+    assertMatch(stdout, /Checked 169 URLs .*: 3 broken links, \d+ retries/);
     assertNotMatch(stdout.replaceAll("\n", ""), /\p{Cc}/u);
     assertLess(Number(/ in ([\d.]+) s/.exec(stdout)[1]), 15);
   });
@@ -266,13 +268,17 @@ describe("The crawler says in one line, and with exit code 2,", () => {
     [["localhost:8000"], /URL must be like https:.*"localhost:8000"/],
     [["index.html"], /URL must be like/],
   ];
-  for (const [args, pattern] of MISTAKES) {
-    it(`what is wrong with ${args.join(" ")}`, async () => {
-      await using site = serve();
-      assertOneLine(await cli(site.url, ...args), pattern);
-      assertEquals(site.log, []);
-    });
-  }
+  it("what is wrong with its arguments", async () => {
+    for (const [args, pattern] of MISTAKES) {
+      const { message } = assertThrows(() => parseFlags(args), UsageError);
+      assertMatch(message, pattern);
+      assertNotMatch(message, /\n/);
+    }
+    await using site = serve();
+    const [[args, pattern]] = MISTAKES;
+    assertOneLine(await cli(site.url, ...args), pattern);
+    assertEquals(site.log, []);
+  });
 
   it("that a URL holds a password, without repeating it", async () => {
     await using site = serve();

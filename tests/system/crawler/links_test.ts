@@ -1,5 +1,6 @@
 import { assertEquals, assertLess } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
+import { readContent } from "../../../examples/crawler/content.ts";
 import { deferred, never } from "../../support/helpers.ts";
 import { latin1 } from "./documents.ts";
 import {
@@ -66,8 +67,9 @@ describe("Crawl", () => {
   });
 
   it("goes to any depth, shallow pages first", async () => {
+    // A slot is refilled before the page that left it has been parsed.
     await using site = serve({
-      "/": links("/1a", "/1b", "/1c"),
+      "/": links("/1a", "/1c", "/1b"),
       "/1a": links("/2a"),
       "/1c": redirect("/1d"),
       "/1d": links("/2b"),
@@ -82,7 +84,7 @@ describe("Crawl", () => {
     await crawl(site, { maxGo: 1 });
     assertEquals(
       site.paths.slice(0, 8),
-      ["/", "/1a", "/1b", "/1c", "/1d", "/2a", "/2b", "/3"],
+      ["/", "/1a", "/1c", "/1b", "/1d", "/2a", "/2b", "/3"],
     );
     assertEquals(site.paths.at(-1), "/40");
   });
@@ -102,6 +104,17 @@ describe("Crawl", () => {
     const { skipped } = await crawl(site, { depth: 3, onPage });
     assertEquals(site.paths.sort(), ["/", "/a", "/b", "/c", "/d", "/slow"]);
     assertEquals(skipped.tooDeep, 1);
+  });
+
+  it("leaves a page unchecked whose request is cancelled", async () => {
+    await using site = serve({ "/": links("/held"), "/held": never });
+    const crawl = makeCrawl(site);
+    const running = crawl.run();
+    await site.requested("/held");
+    const page = crawl.pages.get(`${site.url}held`);
+    crawl.dispatch.cancel(page.id);
+    await running;
+    assertEquals([page.state, site.paths], ["unchecked", ["/", "/held"]]);
   });
 
   it("promote() has a waiting page requested next", async () => {
@@ -242,6 +255,20 @@ describe("Crawl and large bodies:", () => {
     assertEquals([site.paths, broken], [["/", "/a"], []]);
     assertEquals(unchecked, { "Larger than 16 MiB": 1 });
     assertLess(route.sent, 64e6);
+  });
+
+  it("stops reading a page that trickles in without end", async () => {
+    const trickle = new ReadableStream({
+      start: (controller) => controller.enqueue(latin1("<a href=/a>")),
+      pull: (controller) => controller.enqueue(latin1(" ")),
+    });
+    const response = new Response(trickle);
+    Object.defineProperty(response, "url", { value: "http://127.0.0.1/" });
+    const { links, unreadable } = await readContent(response, { time: 20 });
+    assertEquals([links, unreadable], [
+      ["http://127.0.0.1/a"],
+      "Never stops loading",
+    ]);
   });
 
   it("waits for no body that is not HTML", async () => {

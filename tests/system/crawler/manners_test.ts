@@ -1,6 +1,11 @@
-import { assertEquals, assertGreaterOrEqual, assertMatch } from "@std/assert";
+import {
+  assertEquals,
+  assertGreaterOrEqual,
+  assertLess,
+  assertMatch,
+} from "@std/assert";
+import { delay } from "@std/async";
 import { describe, it } from "@std/testing/bdd";
-import { FifoQueue } from "@maxgo/dispatch";
 import { deferred, range } from "../../support/helpers.ts";
 import {
   after,
@@ -11,6 +16,7 @@ import {
   reasons,
   redirect,
   serve,
+  sideBySide,
   status,
   typed,
 } from "./support.ts";
@@ -109,16 +115,15 @@ describe("Crawl and robots.txt:", () => {
     assertEquals(other.times("/robots.txt").length, 1);
   });
 
-  for (const code of [500, 429]) {
-    it(`requests nothing of an origin where it answers ${code}`, async () => {
+  it("requests nothing of an origin where it keeps failing", () =>
+    sideBySide({ "an error": 500, "a refusal": 429 }, async (code) => {
       await using site = serveWith(status(code, { "retry-after": "0.01" }));
       await using other = serve({ "/": links(`${site.url}open`) });
       const { failedStarts, unchecked, broken } = await crawl([site, other]);
       assertEquals([site.paths, other.paths, broken], [[], ["/"], []]);
       assertMatch(failedStarts[0].reason, new RegExp(`^robots.txt: ${code}`));
       assertEquals(Object.values(unchecked), [2]);
-    });
-  }
+    }));
 
   it("keeps its Crawl-delay between all requests", async () => {
     await using site = serveWith(robots("User-agent: *\nCrawl-delay: 0.3"));
@@ -152,10 +157,9 @@ describe("Crawl and Retry-After:", () => {
       1000,
       status(503, { date: SKEWED, "retry-after": "Sun Nov  6 08:49:38 1994" }),
     ],
-    "a 429 that names no time": [1000, status(429, { "retry-after": "soon" })],
   };
-  for (const [name, [wait, refusal]] of Object.entries(CASES)) {
-    it(`pauses the whole host, and no other, for ${name}`, async () => {
+  it("pauses the whole host, and no other", () =>
+    sideBySide(CASES, async ([wait, refusal]) => {
       await using site = serve({
         "/": links("/busy", "/next"),
         "/busy": inTurn(refusal, links()),
@@ -177,16 +181,15 @@ describe("Crawl and Retry-After:", () => {
       assertGreaterOrEqual(site.times("/next")[0] - refused, wait);
       assertEquals(started.at(-3), `${other.url}free`);
       assertEquals([broken, retries], [[], 1]);
-    });
-  }
+    }));
 
-  it("holds the page itself back under a queue without groups", async () => {
-    await using site = serve({
-      "/": inTurn(status(429, { "retry-after": "1" }), links()),
-    });
-    await crawl(site, { queue: new FifoQueue() });
+  it("backs off from a 429 that names no time", async () => {
+    const refusal = status(429, { "retry-after": "soon" });
+    await using site = serve({ "/": inTurn(refusal, links()) });
+    const { checked, retries } = await crawl(site);
     const [refused, retried] = site.times("/");
-    assertGreaterOrEqual(retried - refused, 1000);
+    assertGreaterOrEqual(retried - refused, 100);
+    assertEquals([checked, retries], [1, 1]);
   });
 
   it("leaves a host alone that asks for an hour", async () => {
@@ -217,6 +220,34 @@ describe("Crawl", () => {
       ["/flaky", "/down", "/missing"].map((path) => site.times(path).length),
       [3, 4, 1],
     );
+  });
+
+  it("finds a host's limit, and stays under --per-host", async () => {
+    const pages = range(40).map((n) => `/${n}`);
+    let [open, refused] = [0, 0];
+    await using site = serve({
+      "/": links(...pages),
+      async "*"() {
+        if (open === 2 && ++refused) return status(503)();
+        open++;
+        await delay(15);
+        open--;
+        return links()();
+      },
+    });
+    const { checked, broken, unchecked } = await crawl(site, { perHost: 6 });
+    assertEquals([checked, broken, unchecked], [41, [], {}]);
+    assertLess(site.peak, 7);
+    assertLess(refused, 20);
+  });
+
+  it("leaves a host alone that keeps refusing", async () => {
+    const pages = range(50).map((n) => `/${n}`);
+    await using site = serve({ "/": links(...pages), "*": status(429) });
+    const { broken, unchecked } = await crawl(site, { maxWait: 200 });
+    assertEquals([broken, unchecked], [[], {
+      [`${site.origin.slice(7)} serves no request`]: 50,
+    }]);
   });
 
   it("lets a full host hold up no other", async () => {

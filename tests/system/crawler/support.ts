@@ -117,6 +117,17 @@ export function reasons({ broken }, { origin }) {
   );
 }
 
+/** Runs tests side by side, where each of them mostly waits for time to pass. */
+export async function sideBySide(cases, test) {
+  const entries = Object.entries(cases);
+  const results = await Promise.allSettled(
+    entries.map(([name, value]) => test(value, name)),
+  );
+  for (const [index, { status, reason: cause }] of results.entries()) {
+    if (status === "rejected") throw new Error(entries[index][0], { cause });
+  }
+}
+
 /** Runs the program to its end. */
 export function cli(...args) {
   return run([...CRAWLER, ...args]);

@@ -45,7 +45,7 @@ describe("Progress", () => {
     progress.end();
     assertMatch(
       during,
-      /^a note\n\n127\S+ {2}━{8}─{16} +1\/3 {2}●\ndone 1 {2}running 1 {2}length 1 {2}maxLength 2 {2}maxGo 1\n$/,
+      /^a note\n\n127\S+ {2}━{4}─{8} +1\/3 {2}4 at once, 1000\/s {2}waits for a slot\ndone 1 {2}running 1 {2}length 1 {2}maxLength 2 {2}maxGo 1\n$/,
     );
     assertEquals(screenOf(output), "a note\n");
   });

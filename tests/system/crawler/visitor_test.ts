@@ -11,6 +11,7 @@ import {
   reasons,
   redirect,
   serve,
+  sideBySide,
   status,
   typed,
 } from "./support.ts";
@@ -116,8 +117,8 @@ describe("Crawl leaves a link unchecked, and not broken,", () => {
     "503 Service Unavailable": status(503, SOON),
     "403 Forbidden": status(403, { "cf-mitigated": "challenge" }),
   };
-  for (const [reason, refusal] of Object.entries(REFUSALS)) {
-    it(`that the host only refuses with ${reason}`, async () => {
+  it("that the host only refuses", () =>
+    sideBySide(REFUSALS, async (refusal, reason) => {
       await using site = serve({
         "/": links("/busy", "/gone"),
         "/busy": refusal,
@@ -126,8 +127,7 @@ describe("Crawl leaves a link unchecked, and not broken,", () => {
       const report = await crawl(site);
       assertEquals(report.unchecked, { [reason]: 1 });
       assertEquals(reasons(report, site), { "/gone": "404 Not Found" });
-    });
-  }
+    }));
 });
 
 describe("CookieJar", () => {
