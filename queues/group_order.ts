@@ -99,6 +99,14 @@ export class GroupOrder<T extends Queued> {
     return maxGo - running;
   }
 
+  /** A group's first task of one kind, unless a pause or the throttle holds it. */
+  firstOf(group: Group<T>, resuming: boolean): Member<T> | undefined {
+    if (!group.next) return undefined;
+    if (resuming) return group.resuming?.first;
+    const { first } = group.starting;
+    return first && !this.#throttledUntil(group, first) ? first : undefined;
+  }
+
   /** The task that is next, if it also fits the accounts of all groups together. */
   next(
     totals: readonly Account[],

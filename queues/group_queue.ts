@@ -4,6 +4,7 @@ import {
   checkKey,
   checkString,
   optional,
+  refuse,
 } from "../internal/check.ts";
 import { clock } from "../internal/clock.ts";
 import { Heap } from "../internal/heap.ts";
@@ -11,9 +12,9 @@ import { IdTable } from "../internal/id_table.ts";
 import { type QueueOwner, queueTraits } from "../internal/queue_traits.ts";
 import type { Rate } from "../internal/rate_window.ts";
 import { Account } from "./account.ts";
-import { Bills } from "./bill.ts";
+import { type Bill, Bills } from "./bill.ts";
 import { checkTask } from "./check_task.ts";
-import type { Member } from "./group.ts";
+import type { Group, Member } from "./group.ts";
 import { GroupOrder } from "./group_order.ts";
 import { GroupSettings } from "./group_settings.ts";
 import {
@@ -23,11 +24,14 @@ import {
   readLimits,
 } from "./limits.ts";
 import type { Queue, Queued } from "./queue.ts";
+import { type Store, type StoreLink, storeLinkers } from "./store.ts";
 
 /** The options of a `GroupQueue`. Its own limits hold for each group. */
 export interface GroupQueueOptions extends GroupLimits {
   /** Limits for all groups together. Default: none. */
   total?: GroupLimits | undefined;
+  /** Makes the limits hold for all queues on that store, in any process. */
+  store?: Store | undefined;
 }
 
 /** A snapshot of one group, with the tasks of this process. */
@@ -79,19 +83,24 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
   readonly #total = new Account(NO_LIMITS);
   /** The accounts of all groups together that have limits. */
   #totals: readonly Account[] = [];
+  readonly #store: StoreLink<T> | undefined;
   /** The dispatch, which checks each cost and tells when a task ends. */
   #owner: QueueOwner | undefined;
   #wake: ((delay?: number) => void) | undefined;
 
   /** Makes an empty queue. */
   constructor(options: GroupQueueOptions = {}) {
-    const defaults = readLimits(options, NO_LIMITS, undefined, ["total"]);
+    const defaults = readLimits(options, NO_LIMITS, undefined, [
+      "total",
+      "store",
+    ]);
     const settings = this.#settings = new GroupSettings(defaults, NO_LIMITS);
     const order = this.#order = new GroupOrder<T>(
       (group) => settings.of(group),
       this.#bills,
     );
-    this.total = options.total;
+    this.#store = this.#link(options.store);
+    this.#setTotal(options.total);
     queueTraits.set(this, {
       get ignoresCost() {
         return !settings.hasBudgets;
@@ -101,6 +110,9 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
         if (settings.hasBudgets) settings.checkFit(task.group ?? "", task.cost);
       },
       end: (task) => this.#bills.end(task.id),
+      ...this.#store && {
+        afterPick: (slots, starts) => this.#store!.setRoom(slots, starts),
+      },
       dequeueResuming: () => this.#dequeue(true),
       setThrottle: (throttle) => {
         order.throttle = throttle;
@@ -123,14 +135,7 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
   }
 
   set total(total: GroupLimits | undefined) {
-    const limits = readLimits(
-      total === undefined ? {} : total,
-      NO_LIMITS,
-      "total",
-    );
-    this.#settings.total = limits;
-    this.#total.setLimits(limits);
-    this.#totals = limits === NO_LIMITS ? [] : [this.#total];
+    this.#setTotal(total);
     this.#changed();
   }
 
@@ -141,6 +146,7 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
    */
   enqueue(task: T): void {
     if (!this.#owner) this.#check(task);
+    this.#store?.adding();
     const order = this.#order;
     const group = order.open(task.group ?? "");
     // With its old turn, it could pass a task that is about to need a total budget.
@@ -154,7 +160,10 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
 
   /** Takes out the next task, which counts as running until it is released. */
   dequeue(): T | undefined {
-    return this.#dequeue(false);
+    const task = this.#dequeue(false);
+    // No dispatch tells the store its room, so an empty answer asks for one task.
+    if (!this.#owner) this.#store?.setRoom(task ? 0 : 1, task ? 0 : 1);
+    return task;
   }
 
   /** Sets `task.key` and reorders. Returns whether the task was in the queue. */
@@ -165,6 +174,7 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
     member.task.key = key;
     member.heap.set(member, key);
     this.#order.review(member.group);
+    this.#store?.changed();
     return true;
   }
 
@@ -175,6 +185,7 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
     this.#members.delete(id);
     this.#order.remove(member);
     this.#order.review(member.group);
+    this.#store?.changed();
     // The tasks behind it may have waited only because it did not fit.
     if (this.#settings.hasBudgets) this.#wake?.();
     return true;
@@ -186,9 +197,11 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
     if (!group?.account.running) return;
     group.account.running--;
     this.#total.running--;
+    if (this.#store?.fallback) this.#store.fallback.running--;
     if (!this.#owner) this.#bills.end(task.id);
     this.#bills.get(task.id)?.release();
     this.#order.review(group);
+    this.#store?.released();
   }
 
   /** Receives the function that asks for another `dequeue`. A dispatch calls this. */
@@ -217,6 +230,7 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
     this.#order.wakeSleepers();
     const paused = this.#order.open(group);
     paused.pausedUntil = Math.max(paused.pausedUntil, end);
+    this.#store?.paused(group, end);
     this.#changed(group);
   }
 
@@ -235,10 +249,13 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
     const bill = this.#bills.get(id);
     if (!bill) return false;
     const accounts = [this.#order.open(bill.group).account, this.#total];
+    if (this.#store?.fallback) accounts.push(this.#store.fallback);
     for (const account of accounts) account.expire();
     const isOpen = this.#bills.get(id) === bill;
     if (isOpen) {
-      for (const account of accounts) bill.correct(account, amounts, undefined);
+      for (const account of accounts) {
+        bill.correct(account, amounts, this.#store);
+      }
       bill.cost = { ...bill.cost, ...amounts };
     }
     this.#changed(bill.group);
@@ -265,7 +282,7 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
     };
     const rate = slower(account.limits.rate, order.throttle?.rate(group));
     if (rate) info.rate = rate;
-    const waitingFor = known && order.obstacle(known, this.#totals);
+    const waitingFor = known && this.#obstacle(known);
     if (waitingFor) info.waitingFor = waitingFor;
     return info;
   }
@@ -283,6 +300,37 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
     }
   }
 
+  #link(store: Store | undefined): StoreLink<T> | undefined {
+    if (store === undefined) return undefined;
+    const link = storeLinkers.get(store) ??
+      refuse("store", "a MemoryStore, RedisStore or DurableObjectStore", store);
+    return link({
+      order: this.#order,
+      total: this.#total,
+      length: () => this.length,
+      wake: (delay) => this.#wake?.(delay),
+      fail: (error) => this.#owner?.failQueued(error),
+    });
+  }
+
+  #setTotal(total: GroupLimits = {}): void {
+    const limits = readLimits(total, NO_LIMITS, "total");
+    this.#settings.total = limits;
+    this.#total.setLimits(limits);
+    this.#totals = [this.#total, this.#store?.fallback]
+      .filter((one): one is Account => !!one && one.limits !== NO_LIMITS);
+  }
+
+  #obstacle(group: Group<T>): string | undefined {
+    const reason = this.#order.obstacle(group, [this.#total]);
+    if (reason || !group.length || !this.#store) return reason;
+    // Under a fallback it is the store's absence that holds a task back.
+    const waits = this.#order.judgesLimits
+      ? this.#order.obstacle(group, this.#totals)
+      : this.#store.isAsking;
+    return waits ? "store" : undefined;
+  }
+
   /** Does for a queue that is used alone what a dispatch checks otherwise. */
   #check(task: T): void {
     checkTask(task, this.#members);
@@ -293,7 +341,9 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
 
   #dequeue(resumingOnly: boolean): T | undefined {
     const order = this.#order;
-    const member = order.next(this.#totals, resumingOnly);
+    const member = order.judgesLimits
+      ? order.next(this.#totals, resumingOnly)
+      : this.#store!.next(resumingOnly);
     if (!member) {
       if (this.length && order.wakeAt < Infinity) {
         this.#wake?.(order.wakeAt - clock.now());
@@ -304,34 +354,42 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
     this.#members.delete(task.id);
     order.remove(member);
     order.endTurn(group);
-    this.#charge(member);
+    const bill = this.#charge(member);
+    this.#store?.started(member, bill);
     order.review(group);
     return task;
   }
 
-  #charge({ task, group, heap }: Member<T>): void {
-    const { account, name } = group;
-    const total = this.#total;
+  #charge({ task, group, heap }: Member<T>): Bill | undefined {
     const isStart = heap === group.starting;
-    account.running++;
-    total.running++;
-    if (isStart) {
-      account.recordStart();
-      total.recordStart();
-      this.#order.throttle?.started(name, task);
-    }
-    if (!this.#settings.hasBudgets) return;
-    const bill = this.#bills.open(task, name, isStart);
-    bill.chargeTo(account, isStart);
-    bill.chargeTo(total, isStart);
+    const bill = this.#settings.hasBudgets ||
+        this.#store?.fallback?.meters.length
+      ? this.#bills.open(task, group.name, isStart)
+      : undefined;
+    charge(group.account, isStart, bill);
+    charge(this.#total, isStart, bill);
+    if (this.#store?.fallback) charge(this.#store.fallback, isStart, bill);
+    if (isStart) this.#order.throttle?.started(group.name, task);
+    return bill;
   }
 
   /** Looks again at a group, or at the totals, after a change from outside. */
   #changed(name?: string): void {
     const group = name === undefined ? undefined : this.#order.find(name);
     if (group) this.#order.review(group);
+    this.#store?.changed();
     this.#wake?.();
   }
+}
+
+function charge(
+  account: Account,
+  isStart: boolean,
+  bill: Bill | undefined,
+): void {
+  account.running++;
+  if (isStart) account.recordStart();
+  bill?.chargeTo(account, isStart);
 }
 
 function slower(a: Rate | undefined, b: Rate | undefined): Rate | undefined {

@@ -25,3 +25,4 @@ export { LifoQueue } from "./lifo_queue.ts";
 export type { Budget, GroupLimits } from "./limits.ts";
 export { PriorityQueue } from "./priority_queue.ts";
 export type { Queue, Queued } from "./queue.ts";
+export type { Store } from "./store.ts";

@@ -1,0 +1,201 @@
+import type { Account } from "../queues/account.ts";
+import type { Bill } from "../queues/bill.ts";
+import type { Member } from "../queues/group.ts";
+import type { Charge } from "../queues/meter.ts";
+import type { Queued } from "../queues/queue.ts";
+import {
+  type SharedQueue,
+  type Store,
+  type StoreLink,
+  storeLinkers,
+} from "../queues/store.ts";
+import { Outbox, type Receipt } from "./outbox.ts";
+import { Permits } from "./permits.ts";
+import type { Snapshot } from "./protocol.ts";
+import { Reporter, type Subject } from "./reporter.ts";
+import type { Session } from "./session.ts";
+import {
+  budgetMeter,
+  encodeName,
+  meterName,
+  type Room,
+  SnapshotWriter,
+} from "./snapshot.ts";
+
+/** Lets queues use `store`, through its session. */
+export function registerStore(store: Store, session: Session): void {
+  storeLinkers.set(store, (queue) => new Link(queue, session));
+}
+
+/**
+ * Joins one queue to a store. It matches grants to waiting tasks, and turns what
+ * the queue does into changes. Its {@linkcode Reporter} does the talking.
+ */
+class Link<T extends Queued> implements StoreLink<T>, Subject {
+  readonly fallback: Account | undefined;
+  readonly outbox = new Outbox();
+  readonly permits = new Permits(this.outbox);
+  readonly #queue: SharedQueue<T>;
+  readonly #session: Session;
+  readonly #writer: SnapshotWriter<T>;
+  readonly #reporter: Reporter;
+  readonly #receipts = new WeakMap<Charge, Receipt>();
+  readonly #room: Room = { slots: 0, starts: 0 };
+
+  constructor(queue: SharedQueue<T>, session: Session) {
+    this.fallback = session.settings.fallback;
+    this.#queue = queue;
+    this.#session = session;
+    this.#writer = new SnapshotWriter(queue);
+    this.#reporter = new Reporter(this, session);
+    queue.order.judgesLimits = false;
+  }
+
+  // What the queue tells
+
+  get isAsking(): boolean {
+    return this.#room.slots > 0;
+  }
+
+  adding(): void {
+    const error = this.#session.closedError;
+    if (error) throw error;
+    this.changed();
+  }
+
+  changed(): void {
+    this.#reporter.requestReport();
+  }
+
+  setRoom(slots: number, starts: number): void {
+    this.#room.slots = slots;
+    this.#room.starts = starts;
+    if (this.#queue.length()) this.changed();
+  }
+
+  next(resumingOnly: boolean): Member<T> | undefined {
+    const { order } = this.#queue;
+    order.wakeAt = order.wakeSleepers();
+    return this.#granted(!resumingOnly);
+  }
+
+  started(member: Member<T>, bill: Bill | undefined): void {
+    const { group, heap } = member;
+    this.#writer.started(group);
+    this.changed();
+    if (!this.#queue.order.judgesLimits) {
+      const permit = this.permits.use();
+      if (heap !== group.starting) return;
+      for (let charge = bill?.windowed; charge; charge = charge.previous) {
+        this.#receipts.set(charge, permit);
+      }
+    } else if (heap === group.starting) {
+      this.#countLater(group.account, group.name, bill);
+      this.#countLater(this.#queue.total, undefined, bill);
+    }
+  }
+
+  released(): void {
+    this.changed();
+    if (this.#queue.order.judgesLimits) this.#session.wakeAll();
+  }
+
+  paused(group: string, end: number): void {
+    this.outbox.pause(encodeName(group), end);
+  }
+
+  charged(charge: Charge, account: Account, group: string): void {
+    if (account === this.fallback) return;
+    const { meter: { interval }, amount } = charge;
+    const meter = this.#meterOf(charge, account, group);
+    this.#receipts.set(charge, this.outbox.charge(meter, amount, interval));
+  }
+
+  refunded(
+    charge: Charge,
+    account: Account,
+    group: string,
+    amount: number,
+  ): void {
+    const receipt = this.#receipts.get(charge);
+    if (account === this.fallback) this.#session.wakeAll();
+    else if (receipt) {
+      const meter = this.#meterOf(charge, account, group);
+      this.outbox.refund(meter, amount, charge.meter.interval, receipt);
+    }
+  }
+
+  // What the reporter asks
+
+  get hasTasks(): boolean {
+    return this.#queue.length() + this.#queue.total.running > 0;
+  }
+
+  get isAboutToStart(): boolean {
+    const { slots, starts } = this.#room;
+    return slots > 0 && this.#granted(starts > 0) !== undefined;
+  }
+
+  snapshot(maxLanes: number): Snapshot {
+    this.permits.refundAll();
+    return {
+      seen: this.permits.seen,
+      held: this.#writer.held(),
+      ...this.#writer.waiting(this.#room, maxLanes),
+      changes: this.outbox.changes(),
+    };
+  }
+
+  setAway(away: boolean): void {
+    const { order } = this.#queue;
+    if (away) this.permits.refundAll();
+    if (!this.fallback || order.judgesLimits === away) return;
+    order.judgesLimits = away;
+    for (const group of order.all()) order.review(group);
+    this.wake();
+  }
+
+  wake(delay?: number): void {
+    this.#queue.wake(delay);
+  }
+
+  fail(error: unknown): void {
+    this.#queue.fail(error);
+  }
+
+  /** The task that the first permit is for. Those that fit no task are refunded. */
+  #granted(mayStart: boolean): Member<T> | undefined {
+    const { order } = this.#queue;
+    for (let permit; (permit = this.permits.first);) {
+      const group = order.find(permit.group);
+      const member = group && (mayStart || permit.resuming) &&
+        order.firstOf(group, permit.resuming);
+      // The task may have been cancelled or passed, or the limits have changed.
+      if (member && this.#writer.needsOf(member) === permit.needs) {
+        return member;
+      }
+      this.permits.refundFirst();
+    }
+    return undefined;
+  }
+
+  /** Has the store count a start that it did not grant, once it is back. */
+  #countLater(
+    account: Account,
+    group: string | undefined,
+    bill: Bill | undefined,
+  ): void {
+    const { rate } = account.limits;
+    if (rate) this.outbox.charge(meterName(group, "rate"), 1, rate.interval);
+    for (let charge = bill?.windowed; charge; charge = charge.previous) {
+      if (account.meters.includes(charge.meter)) {
+        this.charged(charge, account, bill!.group);
+      }
+    }
+  }
+
+  #meterOf({ meter }: Charge, account: Account, group: string): string {
+    const isTotal = account === this.#queue.total;
+    return budgetMeter(isTotal ? undefined : group, meter.name);
+  }
+}

@@ -1,0 +1,105 @@
+// What a queue and a store say to each other: version 1.
+//
+// A queue sends numbered reports, each of which replaces the one before. The
+// store answers with grants, and keeps them until a report acknowledges them. So
+// any message may be lost, repeated or late. Both sides ignore fields and kinds
+// that they do not know, which lets later releases add to it.
+
+/** The version of the messages and of the stored data. */
+export const VERSION = 1;
+
+/**
+ * What one task takes of one meter. A meter is a `maxGo`, a rate or a budget, of
+ * one group or of all together.
+ */
+export interface Need {
+  meter: string;
+  amount: number;
+  /** The limit by which this task is judged. Absent: it is only counted. */
+  limit?: number;
+  /** How long the amount counts. Absent: while the task holds its slot. */
+  interval?: number;
+  /** The meter is for all groups together. */
+  total?: true;
+}
+
+/** Waiting tasks that follow each other, and have the same key and needs. */
+export interface Ask {
+  key: number;
+  /** 0 stands for the tasks that are not listed, and has the key of the first. */
+  count: number;
+  /** An array of {@linkcode Need} as JSON, so that it comes back unchanged. */
+  needs: string;
+}
+
+/** The first waiting tasks of one group: its new starts, or those that resume. */
+export interface Lane {
+  group: string;
+  resuming: boolean;
+  asks: Ask[];
+}
+
+/** Something that the store must do once. */
+export type Change =
+  | { kind: "pause"; group: string; duration: number }
+  | { kind: "charge"; meter: string; amount: number; interval: number }
+  /** `time` is when the store made the charge. */
+  | { kind: "refund"; meter: string; amount: number; time: number };
+
+/** All that a queue holds and waits for. */
+export interface Snapshot {
+  /** The number of the last grant that it has used or given back. */
+  seen: number;
+  /** How many more tasks its dispatch can run, and how many may be new starts. */
+  slots: number;
+  starts: number;
+  /** What its running tasks hold, by meter. */
+  held: Record<string, number>;
+  lanes: Lane[];
+  /** Those that have not been acknowledged, with rising numbers. */
+  changes: (Change & { number: number })[];
+}
+
+/** A message from a queue to the store. */
+export interface Report extends Snapshot {
+  version: number;
+  /** Unique to the queue. */
+  client: string;
+  /** Where its notices go. The queues of one store object share it. */
+  address: string;
+  /** Rises with each report, so that a late one is ignored. */
+  number: number;
+  /** How long the store keeps this report if no other follows. */
+  lease: number;
+}
+
+/** Permission to start tasks. The store has already counted them. */
+export interface Grant {
+  number: number;
+  group: string;
+  resuming: boolean;
+  needs: string;
+  count: number;
+  time: number;
+  /** Its lease ran out, so it may only be given back. */
+  lapsed?: true;
+}
+
+/** A message from the store to a queue. */
+export interface Notice {
+  client: string;
+  /** The store's clock. */
+  time: number;
+  /** All grants that have not been acknowledged. */
+  grants?: Grant[];
+  /** After this long, time alone may free a task: report again then. */
+  wait?: number;
+}
+
+/** The notice that answers a report. */
+export interface Reply extends Notice {
+  /** How many of the lanes wait for a limit of their own group. */
+  blocked: number;
+  /** The changes from the number `from` on were made at `time`. */
+  changed?: { from: number; time: number };
+}

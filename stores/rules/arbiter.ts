@@ -1,0 +1,102 @@
+import { type Notice, type Reply, type Report, VERSION } from "../protocol.ts";
+import {
+  applyChanges,
+  applyReport,
+  type ClientRecord,
+  isActive,
+  lapse,
+  newRecord,
+} from "./client_record.ts";
+import { type Outcome, Round } from "./round.ts";
+import { Table } from "./table.ts";
+import { Usage } from "./usage.ts";
+
+/** The reply to a report, and the notices for other queues that it caused. */
+export interface Answer {
+  reply: Reply;
+  notices: Notice[];
+}
+
+/** The store's side of the protocol. It has no clock, no timer and no I/O. */
+export class Arbiter {
+  /** The charges, the pauses, and the records of the queues that are idle. */
+  readonly table: Table = new Table();
+  /** The records of the queues that hold or wait for something. */
+  readonly active: Map<string, ClientRecord> = new Map();
+  #turns = 0;
+  readonly #nextTurn = (): number => ++this.#turns;
+
+  /** Takes in a report, and grants all that may start. */
+  report(report: Report, now: number): Answer {
+    if (report.version !== VERSION) {
+      throw new Error(
+        `The store has version ${VERSION}, not ${report.version}`,
+      );
+    }
+    const usage = new Usage(this.table, now);
+    this.#expire(usage, now);
+    const idleKey = `client:${report.client}`;
+    const record = this.active.get(report.client) ??
+      this.table.get<ClientRecord>(idleKey) ?? newRecord(report);
+    this.table.delete(idleKey);
+    this.active.set(report.client, record);
+    if (report.number > record.number) {
+      applyReport(record, report, now, this.#nextTurn);
+      applyChanges(record, report, now, usage);
+    }
+
+    const { outcomes } = new Round(
+      this.active.values(),
+      usage,
+      now,
+      this.#nextTurn,
+    );
+    usage.save();
+    const own = outcomes.find((outcome) => outcome.record === record)!;
+    const others = outcomes.filter((outcome) => outcome !== own);
+    const reply: Reply = { ...tell(own, now), blocked: own.blocked };
+    if (record.changed) reply.changed = record.changed;
+    if (record.lanes.length) {
+      // Nobody else would notice that a dead queue's slots have come free.
+      for (const { record: { leaseEnd } } of others) {
+        reply.wait = Math.min(reply.wait ?? Infinity, leaseEnd - now);
+      }
+    }
+    if (!isActive(record)) this.#retire(record, now);
+    const notices = others.filter((other) => hasNews(other, now))
+      .map((other) => tell(other, now));
+    return { reply, notices };
+  }
+
+  #expire(usage: Usage, now: number): void {
+    for (let key; (key = this.table.expiredKey(now));) {
+      // Loading a log deletes its old charges.
+      if (key.startsWith("meter:")) usage.log(key.slice("meter:".length));
+      this.table.delete(key);
+    }
+    for (const record of this.active.values()) {
+      if (record.leaseEnd > now) continue;
+      lapse(record);
+      this.#retire(record, now);
+    }
+  }
+
+  /** Keeps a record for as long as a repeated report could do harm. */
+  #retire(record: ClientRecord, now: number): void {
+    this.active.delete(record.client);
+    const expiry = now + Math.max(2 * record.lease, record.longest);
+    this.table.set(`client:${record.client}`, record, expiry);
+  }
+}
+
+function hasNews({ granted, wakeAt, record }: Outcome, now: number): boolean {
+  return granted || wakeAt < (record.wakeAt > now ? record.wakeAt : Infinity);
+}
+
+function tell({ record, wakeAt }: Outcome, now: number): Notice {
+  const notice: Notice = { client: record.client, time: now };
+  if (record.grants.length) notice.grants = [...record.grants];
+  if (wakeAt < Infinity) notice.wait = wakeAt - now;
+  record.wakeAt = wakeAt < Infinity ? wakeAt : 0;
+  return notice;
+}

@@ -1,0 +1,227 @@
+// Who may start. `stores/redis/script.ts` has the same rules in Lua, and a test
+// holds the two to the same answers.
+
+import type { Grant } from "../protocol.ts";
+import { type ClientRecord, deduct, type LaneRecord } from "./client_record.ts";
+import type { Usage } from "./usage.ts";
+
+/** How long higher keys wait for a queue to list more of its tasks. */
+const REFILL_TIME = 250;
+
+/** What one round has decided for one queue. */
+export interface Outcome {
+  readonly record: ClientRecord;
+  granted: boolean;
+  /** When time alone may free one of its tasks, or `Infinity`. */
+  wakeAt: number;
+  /** How many of its lanes wait for a limit of their group. */
+  blocked: number;
+}
+
+/** A lane in its group. */
+interface Contender {
+  readonly lane: LaneRecord;
+  readonly owner: Outcome;
+  readonly group: Group;
+  /** Its last grant of this round, which the next may join. */
+  grant?: Grant;
+}
+
+interface Group {
+  readonly name: string;
+  readonly contenders: Contender[];
+  /** The lane that the group's own limits would serve now. */
+  next?: Contender | undefined;
+  /** The same among the lanes that resume. */
+  resuming?: Contender | undefined;
+  blocked?: boolean;
+}
+
+/** Orders by key, then by turn: first that of the queue, between groups. */
+function earlier(
+  a: Contender | undefined,
+  b: Contender | undefined,
+): Contender | undefined {
+  if (!a || !b) return a ?? b;
+  const [x, y] = [a.lane.asks[0]!, b.lane.asks[0]!];
+  if (x.key !== y.key) return x.key < y.key ? a : b;
+  if (!x.count !== !y.count) return x.count ? a : b;
+  if (a.lane.heldBack !== b.lane.heldBack) return a.lane.heldBack ? a : b;
+  if (a.group !== b.group && a.owner !== b.owner) {
+    return a.owner.record.turn < b.owner.record.turn ? a : b;
+  }
+  if (a.group === b.group && a.lane.resuming !== b.lane.resuming) {
+    return a.lane.resuming ? a : b;
+  }
+  return a.lane.turn < b.lane.turn ? a : b;
+}
+
+function needsOf({ lane }: Contender): string {
+  return lane.asks[0]!.needs;
+}
+
+function wake({ owner }: Contender, time: number): void {
+  owner.wakeAt = Math.min(owner.wakeAt, time);
+}
+
+/** One round of grants, to every task that may start at one moment. */
+export class Round {
+  readonly outcomes: Outcome[] = [];
+  readonly #groups = new Map<string, Group>();
+  /** The groups that are not blocked. A round only uses up, and frees nothing. */
+  #open: Group[] = [];
+  readonly #usage: Usage;
+  readonly #now: number;
+  readonly #nextTurn: () => number;
+
+  constructor(
+    records: Iterable<ClientRecord>,
+    usage: Usage,
+    now: number,
+    nextTurn: () => number,
+  ) {
+    this.#usage = usage;
+    this.#now = now;
+    this.#nextTurn = nextTurn;
+    for (const record of records) this.#add(record);
+    this.#judgeAll();
+    for (let next; (next = this.#choose());) {
+      if (next.lane.asks[0]!.count) this.#grant(next);
+      else if (!this.#awaitRefill(next)) break;
+    }
+  }
+
+  #add(record: ClientRecord): void {
+    const usage = this.#usage;
+    const owner: Outcome = {
+      record,
+      granted: false,
+      wakeAt: Infinity,
+      blocked: 0,
+    };
+    this.outcomes.push(owner);
+    for (const meter in record.held) usage.hold(meter, record.held[meter]!);
+    for (const { needs, count, lapsed } of record.grants) {
+      for (const { meter, amount, interval } of usage.parse(needs)) {
+        if (!interval && !lapsed) usage.hold(meter, amount * count);
+      }
+    }
+    for (const lane of record.lanes) {
+      let group = this.#groups.get(lane.group);
+      if (!group) {
+        group = { name: lane.group, contenders: [] };
+        this.#groups.set(lane.group, group);
+      }
+      group.contenders.push({ lane, owner, group });
+    }
+  }
+
+  #isWaiting({ lane, owner: { record } }: Contender): boolean {
+    const ask = lane.asks[0];
+    return !!ask && record.slots > 0 && (lane.resuming || record.starts > 0) &&
+      (ask.count > 0 || this.#now < record.grantedAt + REFILL_TIME);
+  }
+
+  /** Finds a group's next task. One that does not fit is not passed. */
+  #judge(group: Group): void {
+    const usage = this.#usage;
+    let first: Contender | undefined, resuming: Contender | undefined;
+    for (const contender of group.contenders) {
+      if (!this.#isWaiting(contender)) continue;
+      first = earlier(first, contender);
+      if (contender.lane.resuming) resuming = earlier(resuming, contender);
+    }
+    group.next = group.resuming = undefined;
+    if (!first) return;
+    const pausedUntil = usage.pausedUntil(group.name);
+    if (pausedUntil) wake(first, pausedUntil);
+    else if (usage.canHold(needsOf(first), false)) {
+      if (resuming && usage.canHold(needsOf(resuming), false)) {
+        group.resuming = resuming;
+      }
+      const until = usage.blockedUntil(needsOf(first), false);
+      if (until) wake(first, until);
+      group.next = until ? group.resuming : first;
+    }
+    if (group.next || group.blocked) return;
+    group.blocked = true;
+    for (const { owner } of group.contenders) owner.blocked++;
+  }
+
+  #judgeAll(): void {
+    const groups = [...this.#groups.values()];
+    for (const group of groups) this.#judge(group);
+    this.#open = groups.filter(({ next }) => next);
+  }
+
+  /** The next task among all groups, if it also fits the total. */
+  #choose(): Contender | undefined {
+    const usage = this.#usage;
+    let first: Contender | undefined;
+    for (const group of this.#open) first = earlier(first, group.next);
+    if (!first) return undefined;
+    const canHold = usage.canHold(needsOf(first), true);
+    const until = canHold ? usage.blockedUntil(needsOf(first), true) : 0;
+    if (canHold && !until) return first;
+    first.lane.heldBack = true;
+    if (!canHold) return undefined;
+    wake(first, until);
+    let resuming: Contender | undefined;
+    for (const group of this.#open) {
+      resuming = earlier(resuming, group.resuming);
+    }
+    return resuming && usage.canHold(needsOf(resuming), true)
+      ? resuming
+      : undefined;
+  }
+
+  #grant(contender: Contender): void {
+    const { lane, owner, group } = contender;
+    const { record } = owner;
+    const needs = needsOf(contender);
+    for (const { meter, amount, interval } of this.#usage.parse(needs)) {
+      if (!interval) this.#usage.hold(meter, amount);
+      else {
+        this.#usage.log(meter).add(amount, interval);
+        record.longest = Math.max(record.longest, interval);
+      }
+    }
+    if (contender.grant?.needs !== needs) {
+      contender.grant = {
+        number: ++record.granted,
+        group: lane.group,
+        resuming: lane.resuming,
+        needs,
+        count: 0,
+        time: this.#now,
+      };
+      record.grants.push(contender.grant);
+    }
+    contender.grant.count++;
+    deduct(record, lane, lane.resuming, 1);
+    record.grantedAt = this.#now;
+    record.turn = lane.turn = this.#nextTurn();
+    lane.heldBack = undefined;
+    owner.granted = true;
+    // A queue that is now full no longer stands in line in any group.
+    const isFull = record.slots === 0 || (!lane.resuming && !record.starts);
+    if (isFull) this.#judgeAll();
+    else this.#judge(group);
+  }
+
+  /**
+   * The next task is one that its queue has not listed yet. Higher keys wait a
+   * moment for it. Returns whether other groups may go on meanwhile.
+   */
+  #awaitRefill(contender: Contender): boolean {
+    const { owner, group } = contender;
+    const until = owner.record.grantedAt + REFILL_TIME;
+    for (const other of this.outcomes) {
+      if (other === owner || !other.record.lanes.length) continue;
+      other.wakeAt = Math.min(other.wakeAt, until);
+    }
+    group.next = group.resuming = undefined;
+    return !this.#usage.parse(needsOf(contender))
+      .some(({ total, limit }) => total && limit !== undefined);
+  }
+}

@@ -1,0 +1,182 @@
+import { assert, assertEquals, assertThrows } from "@std/assert";
+import { describe, it } from "@std/testing/bdd";
+import { FakeTime } from "@std/testing/time";
+import fc from "fast-check";
+import { Dispatch, GroupQueue } from "@maxgo/dispatch";
+import { MemoryStore } from "../../../stores/mod.ts";
+import {
+  assertEmpty,
+  range,
+  runTimers,
+  settle,
+} from "../../support/helpers.ts";
+import { conformance } from "./conformance.ts";
+
+describe("MemoryStore", () => {
+  conformance(() => {
+    const store = new MemoryStore();
+    return { store: () => store, [Symbol.dispose]() {} };
+  });
+
+  it("is the only kind of thing that a queue takes as a store", () => {
+    for (const store of [{}, null, "redis://", MemoryStore]) {
+      assertThrows(() => new GroupQueue({ store }), TypeError, "store must be");
+    }
+  });
+
+  it("starts each task at the first moment that it fits, and then holds no timer", async () => {
+    using time = new FakeTime(0);
+    const store = new MemoryStore();
+    const budgets = { tokens: { limit: 10, interval: 100 } };
+    const [a, b] = range(2).map(() =>
+      new Dispatch({ queue: new GroupQueue({ budgets, store }) })
+    );
+    const starts = [[a, 6], [b, 6], [a, 5], [b, 5], [a, 1]].map(
+      ([dispatch, tokens], key) =>
+        dispatch.run(() => time.now, { key, cost: { tokens } }),
+    );
+    await runTimers(time);
+    assertEquals(await Promise.all(starts), [0, 100, 200, 200, 300]);
+    assertEquals(time.now, 300);
+  });
+
+  it("serves all of a long queue's lower keys before a higher key", async () => {
+    using time = new FakeTime(0);
+    const store = new MemoryStore();
+    const rate = { limit: 700, interval: 1000 };
+    const queues = range(2).map(() => new GroupQueue({ rate, store }));
+    queues[0].pause("", 10);
+    const starts = queues.map((queue, key) => {
+      const dispatch = new Dispatch({ queue });
+      return range(700).map(() => dispatch.run(() => time.now, { key }));
+    });
+    queues[1].pause("", 11);
+    await settle();
+    time.tick(11);
+    await Promise.all(starts[0]);
+    await runTimers(time);
+    assertEquals(new Set(await Promise.all(starts[1])), new Set([1011]));
+  });
+
+  it("works behind a custom queue that only passes the calls on", async () => {
+    const store = new MemoryStore();
+    let running = 0;
+    const work = async () => {
+      assertEquals(++running, 1);
+      await settle();
+      running--;
+    };
+    await Promise.all(
+      range(2).flatMap(() => {
+        const inner = new GroupQueue({ maxGo: 1, store });
+        const queue = {
+          get length() {
+            return inner.length;
+          },
+          enqueue: (task) => inner.enqueue(task),
+          dequeue: () => inner.dequeue(),
+          release: (task) => inner.release(task),
+          connect: (wake) => inner.connect(wake),
+        };
+        const dispatch = new Dispatch({ queue });
+        return range(3).map(() => dispatch.run(work));
+      }),
+    );
+  });
+
+  it("holds every limit, and ends every task, under random calls", async () => {
+    const step = fc.tuple(
+      fc.constantFrom(
+        ..."add add add add finish finish tick cancel setKey maxGo refund pause"
+          .split(" "),
+      ),
+      fc.nat(2),
+      fc.nat(9),
+      fc.nat(12),
+    );
+    const steps = fc.array(step, { maxLength: 70, size: "max" });
+    await fc.assert(fc.asyncProperty(steps, playRandomCalls), {
+      seed: 15,
+      numRuns: 60,
+    });
+  });
+});
+
+async function playRandomCalls(steps) {
+  using time = new FakeTime(0);
+  const store = new MemoryStore();
+  const queues = range(3).map(() =>
+    new GroupQueue({
+      maxGo: 2,
+      rate: { limit: 3, interval: 10 },
+      budgets: { bytes: { limit: 9 } },
+      total: { maxGo: 3, budgets: { tokens: { limit: 12, interval: 20 } } },
+      store,
+    })
+  );
+  const faults = [];
+  const dispatches = queues.map((queue) =>
+    new Dispatch({ maxGo: 2, queue, onError: (error) => faults.push(error) })
+  );
+  const [running, starts, blocked] = [new Set(), [], []];
+  const sum = (tasks, name) => tasks.reduce((sum, task) => sum + task[name], 0);
+  function enter(task) {
+    running.add(task);
+    const peers = [...running].filter(({ group }) => group === task.group);
+    assert(running.size <= 3 && peers.length <= 2 && sum(peers, "bytes") <= 9);
+  }
+  const block = () => new Promise((resolve) => blocked.push(resolve));
+  function add(owner, n) {
+    const task = { owner, group: "ab"[n % 2], bytes: n, tokens: 9 - n };
+    const { group, bytes, tokens } = task;
+    task.id = dispatches[owner].enqueue(async ({ waitFor }) => {
+      enter(task);
+      starts.push(Object.assign(task, { time: time.now }));
+      const within = (ms) => starts.filter((one) => one.time > time.now - ms);
+      assert(within(10).filter((one) => one.group === group).length <= 3);
+      assert(sum(within(20), "tokens") <= 12);
+      if (n % 3 === 0) {
+        running.delete(task);
+        await waitFor(block());
+        enter(task);
+      }
+      if (n % 4) await block();
+      running.delete(task);
+    }, { group, key: n % 3, cost: { bytes, tokens } });
+  }
+  const ACTIONS = {
+    add,
+    finish: (_, n) => blocked.splice(n % blocked.length, 1)[0]?.(),
+    // Only at rest, as the time of a start is that of its grant.
+    tick: async (_, n) => (await rest(), time.tick(n)),
+    cancel: (owner, id) => dispatches[owner].cancel(id),
+    setKey: (owner, id) => dispatches[owner].setKey(id, -id),
+    maxGo: (owner, n) => dispatches[owner].maxGo = n % 3,
+    pause: (owner, n) => queues[owner].pause("ab"[n % 2], n),
+    refund(_, n) {
+      const task = starts.at(-1 - n % 3);
+      if (task && queues[task.owner].setCost(task.id, { tokens: 0 })) {
+        task.tokens = 0;
+      }
+    },
+  };
+  const hop = async (count) => {
+    while (count--) await null;
+  };
+  const rest = () => hop(150);
+  for (const [action, owner, n, hops] of steps) {
+    await ACTIONS[action](owner, n);
+    await hop(hops);
+  }
+  for (const dispatch of dispatches) dispatch.maxGo = 2;
+  const isBusy = (dispatch) => dispatch.running || [...dispatch.tasks()].length;
+  for (let round = 0; round < 400 && dispatches.some(isBusy); round++) {
+    for (const resolve of blocked.splice(0)) resolve();
+    await rest();
+    time.tick(5);
+  }
+  await settle();
+  assertEquals(faults, []);
+  dispatches.forEach(assertEmpty);
+  assertEquals(time.next(), false);
+}
