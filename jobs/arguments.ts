@@ -9,8 +9,15 @@ export const MAX_DEPTH = 64;
 
 /** Whether a text takes more than `bytes` in UTF-8. */
 export function exceedsBytes(text: string, bytes: number): boolean {
-  return text.length * 3 > bytes &&
-    (text.length > bytes || new TextEncoder().encode(text).length > bytes);
+  if (text.length * 3 <= bytes) return false;
+  // Counted by hand, as jsdom has no TextEncoder. A surrogate pair is 4 bytes.
+  let size = 0;
+  for (let at = 0; at < text.length && size <= bytes; at++) {
+    const code = text.charCodeAt(at);
+    const isSurrogate = code >= 0xd800 && code < 0xe000;
+    size += code < 0x80 ? 1 : code < 0x800 || isSurrogate ? 2 : 3;
+  }
+  return size > bytes;
 }
 
 /** Gives the JSON of a job's arguments, or throws if JSON would change them. */

@@ -1,7 +1,7 @@
 // One attempt at a job: it runs as a task, and its ending becomes an outcome.
 
 import { type Retry, retryDelay } from "../internal/retry.ts";
-import { ClosedError, type Dispatch, type Task } from "../mod.ts";
+import type { Dispatch, Task } from "../mod.ts";
 import type { Delivery, Outcome } from "./broker.ts";
 import type { Definition } from "./definition.ts";
 import type { Sleeper } from "./sleeper.ts";
@@ -18,7 +18,7 @@ export interface QueueContext {
   readonly definitions: ReadonlyMap<string, Definition>;
   /** The broker's retry rules. */
   readonly brokerRetry: Retry | undefined;
-  /** Ending them stops the wait for aborted jobs. */
+  /** Closing it stops the wait for aborted jobs. */
   readonly sleeper: Sleeper;
 }
 
@@ -117,10 +117,10 @@ export class Attempt {
   #outcomeOf(error: unknown): Outcome {
     if (this.#fault === "arguments") return { type: "invalid", error };
     if (!this.#fault) {
-      if (error instanceof ClosedError) return { type: "released" };
-      const timedOut = error instanceof DOMException &&
-        error.name === "TimeoutError";
-      if (!timedOut) return { type: "failed", error };
+      // By name: a store has a ClosedError of its own, and a host may lack DOMException.
+      const { name } = Object(error);
+      if (name === "ClosedError") return { type: "released" };
+      if (name !== "TimeoutError") return { type: "failed", error };
     }
     try {
       const delay = this.#retryDelay(error);

@@ -4,6 +4,7 @@ import {
   checkTimeout,
   optional,
 } from "../internal/check.ts";
+import { warnUnknownOptions } from "../internal/options.ts";
 import { readRetry, type Retry } from "../internal/retry.ts";
 import { checkName } from "./names_and_ids.ts";
 import { checkSchema } from "./schema.ts";
@@ -22,7 +23,7 @@ export const definitionsOf: WeakMap<object, ReadonlyMap<string, Definition>> =
 export function readDefinition(given: JobDefinition<unknown[]>): Definition {
   const { run, schema, queue, retry, timeout, onSuccess, onFailure } =
     checkObject("definition", given);
-  return {
+  const definition = {
     run: checkFunction("run", run),
     schema: optional(checkSchema, "schema", schema),
     queue: optional(checkName, "queue", queue),
@@ -31,4 +32,6 @@ export function readDefinition(given: JobDefinition<unknown[]>): Definition {
     onSuccess: optional(checkFunction, "onSuccess", onSuccess),
     onFailure: optional(checkFunction, "onFailure", onFailure),
   };
+  warnUnknownOptions("jobs.define", given, Object.keys(definition));
+  return definition;
 }

@@ -7,6 +7,7 @@ import {
   optional,
   refuse,
 } from "../internal/check.ts";
+import { warnUnknownOptions } from "../internal/options.ts";
 import { ClosedError } from "../mod.ts";
 import { encodeArguments } from "./arguments.ts";
 import type { Broker } from "./broker.ts";
@@ -27,6 +28,8 @@ import type {
   JobWorker,
 } from "./types.ts";
 import { Worker } from "./worker.ts";
+
+const ENQUEUE_OPTIONS = ["queue", "delay", "at", "retry"];
 
 /** Stands for `Infinity` in a payload, as JSON has no such number. */
 const MAX_RETRIES = 2 ** 31 - 1;
@@ -67,6 +70,7 @@ export class Jobs {
   /** Makes no connection and no timer. The default broker is a `MemoryBroker`. */
   constructor(options: { broker?: Broker | undefined } = {}) {
     const { broker = new MemoryBroker() } = checkObject("options", options);
+    warnUnknownOptions("Jobs", options, ["broker"]);
     const methods = [broker?.push, broker?.open, broker?.close];
     if (methods.some((method) => typeof method !== "function")) {
       refuse("broker", "a Broker", broker);
@@ -131,6 +135,7 @@ export class Jobs {
     }
     const { lease = 30_000 } = checkObject("options", options);
     checkLease("lease", lease);
+    warnUnknownOptions("jobs.work", options, ["lease"]);
     if (this.#closed) throw closedError();
     const worker: Worker = new Worker({
       broker: this.#broker,
@@ -154,6 +159,7 @@ export class Jobs {
   ): AsyncIterable<FailedJob> {
     const { limit = Infinity } = checkObject("options", options);
     checkCount("limit", limit);
+    warnUnknownOptions("jobs.failed", options, ["limit"]);
     const broker = this.#broker;
     if (!broker.failed) {
       throw new TypeError(
@@ -205,6 +211,7 @@ export class Jobs {
       options,
     );
     checkName("queue", queue);
+    warnUnknownOptions("jobs.enqueue", options, ENQUEUE_OPTIONS);
     const at = startTime(options);
     const retry = optional(checkCount, "retry", options.retry);
     if (!this.#accepting) throw closedError();

@@ -13,6 +13,8 @@ import type { FailedJob } from "./types.ts";
 
 /** How many failed jobs are kept. */
 const MAX_FAILED = 1000;
+/** The shortest time between two resets of the timers. */
+const TRUST_TIMERS_FOR = 100;
 
 interface Failed {
   readonly job: NewJob;
@@ -50,6 +52,7 @@ export class MemoryBroker implements Broker {
   /** Oldest first. */
   readonly #failed = new Set<Failed>();
   #lastId = 0;
+  #timersSetAt = 0;
 
   /** Stores a job. */
   push(job: NewJob): Promise<void> {
@@ -61,6 +64,7 @@ export class MemoryBroker implements Broker {
   open(): BrokerSession {
     const waits = new Map<string, Sleeper>();
     const lent = new Set<Stored>();
+    let lastSleptAt: number | undefined;
     this.#sessions.add(waits);
     return {
       take: (queue, count) =>
@@ -69,9 +73,13 @@ export class MemoryBroker implements Broker {
         ),
       wait: async (queue) => {
         const due = this.#queues.get(queue)?.peek()?.key ?? Infinity;
-        if (!this.#sessions.has(waits) || due <= clock.now()) return;
+        const now = clock.now();
+        if (!this.#sessions.has(waits) || due <= now) return;
         if (!waits.has(queue)) waits.set(queue, new Sleeper());
-        await waits.get(queue)!.sleep(due - clock.now());
+        if (!await waits.get(queue)!.sleep(Math.ceil(due - now))) return;
+        // The wall clock may have been set back, or stand still in a test.
+        clock.reached(due, lastSleptAt);
+        lastSleptAt = now;
       },
       close: () => {
         this.#sessions.delete(waits);
@@ -125,6 +133,19 @@ export class MemoryBroker implements Broker {
     if (!this.#queues.has(queue)) this.#queues.set(queue, new PriorityQueue());
     this.#queues.get(queue)!.enqueue(stored);
     for (const waits of this.#sessions) waits.get(queue)?.wake();
+    this.#resetTimers();
+  }
+
+  /** Timers stand still while a laptop sleeps, so any later use sets them again. */
+  #resetTimers(): void {
+    const now = clock.now();
+    if (now - this.#timersSetAt < TRUST_TIMERS_FOR) return;
+    this.#timersSetAt = now;
+    for (const waits of this.#sessions) {
+      for (const [queue, sleeper] of waits) {
+        if (this.#queues.has(queue)) sleeper.wake();
+      }
+    }
   }
 
   #keepFailed(job: NewJob, cause: unknown): void {
@@ -135,6 +156,7 @@ export class MemoryBroker implements Broker {
   }
 
   #takeDue(name: string, count: number): Stored[] {
+    this.#resetTimers();
     const queue = this.#queues.get(name);
     const now = clock.now();
     const due: Stored[] = [];

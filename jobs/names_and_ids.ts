@@ -19,11 +19,18 @@ let digits = "";
 export function newId(): string {
   // One call for randomness costs about as much as the rest of an enqueue.
   if (!digits) {
-    for (const byte of crypto.getRandomValues(new Uint8Array(12 * 32))) {
+    for (const byte of randomBytes(12 * 32)) {
       digits += byte.toString(16).padStart(2, "0");
     }
   }
   const id = digits.slice(0, 24);
   digits = digits.slice(24);
   return id;
+}
+
+/** Some test environments have no `crypto`. An id must be unique, not secret. */
+function randomBytes(length: number): Uint8Array {
+  const bytes = new Uint8Array(length);
+  return globalThis.crypto?.getRandomValues?.(bytes) ??
+    bytes.map(() => Math.random() * 256);
 }

@@ -6,16 +6,17 @@ export class Sleeper {
   closed = false;
   readonly #wakers = new Set<() => void>();
 
-  /** Resolves after `ms`, or sooner once `event` settles. */
-  sleep(ms: number, event?: Promise<unknown>): Promise<void> {
-    if (this.closed) return Promise.resolve();
+  /** Resolves to `true` after `ms`, or to `false` once it is woken or `event` settles. */
+  sleep(ms: number, event?: Promise<unknown>): Promise<boolean> {
+    if (this.closed) return Promise.resolve(false);
     return new Promise((resolve) => {
-      const wake = () => {
+      const end = (timedOut: boolean) => {
         cancelTimer();
         this.#wakers.delete(wake);
-        resolve();
+        resolve(timedOut);
       };
-      const cancelTimer = startTimer(ms, wake);
+      const wake = () => end(false);
+      const cancelTimer = startTimer(ms, () => end(true));
       this.#wakers.add(wake);
       event?.then(wake, wake);
     });

@@ -173,11 +173,11 @@ function adaptBun(client: BunRedisClient, onLost: OnLost): ClientAdapter {
   let connects = client.connected ? 1 : 0;
   // It reconnects in silence, so a second connect is the first sign of a loss.
   hooks.onconnect = () => {
-    if (++connects > 1) queueMicrotask(onLost);
+    if (++connects > 1) Promise.resolve().then(onLost);
     onconnect?.call(client);
   };
   hooks.onclose = (error) => {
-    queueMicrotask(() => onLost(error));
+    Promise.resolve(error).then(onLost);
     onclose?.call(client, error);
   };
   return {

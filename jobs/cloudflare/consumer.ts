@@ -1,4 +1,5 @@
 import { checkObject, numberCheck, refuse } from "../../internal/check.ts";
+import { warnUnknownOptions } from "../../internal/options.ts";
 import { Dispatch } from "../../mod.ts";
 import { Attempt, GRACE, type QueueContext } from "../attempt.ts";
 import { definitionsOf } from "../definition.ts";
@@ -42,6 +43,7 @@ export function consumer(
   const definitions = definitionsOf.get(jobs) ?? refuse("jobs", "a Jobs", jobs);
   const { maxGo = Infinity } = checkObject("options", options);
   checkLimit("maxGo", maxGo);
+  warnUnknownOptions("consumer", options, ["maxGo"]);
   const dispatch = new Dispatch({ maxGo, grace: GRACE });
   return async ({ queue, messages }) => {
     const sleeper = new Sleeper();

@@ -69,7 +69,7 @@ export class Maintenance {
    * Sleeps between two rounds of a loop. While the worker is idle all loops share
    * one sleep, so that their steps go to Redis as one command.
    */
-  sleep(interval: number): Promise<void> {
+  sleep(interval: number): Promise<unknown> {
     if (this.#jobs.running.size) this.#lastJobAt = clock.now();
     if (!this.#isIdle) return this.#sleeper.sleep(interval);
     return this.#idleSleep ??= this.#sleeper.sleep(IDLE_INTERVAL)

@@ -1,3 +1,4 @@
+import { warnUnknownOptions } from "../../internal/options.ts";
 import type { Broker, BrokerSession, NewJob, SessionOwner } from "../broker.ts";
 import type { FailedJob } from "../types.ts";
 import { ResqueFormat } from "./resque_format.ts";
@@ -29,6 +30,7 @@ export class ResqueBroker implements Broker {
       (prefix) => new ResqueFormat(prefix),
       "resque",
     );
+    warnUnknownOptions("ResqueBroker", options, ["connect", "namespace"]);
   }
 
   /** Stores a job in its queue, or among the delayed jobs. */

@@ -1,4 +1,5 @@
 import { checkCount, checkObject, checkTimeout } from "../../internal/check.ts";
+import { warnUnknownOptions } from "../../internal/options.ts";
 import type { Retry } from "../../mod.ts";
 import type { Broker, BrokerSession, NewJob, SessionOwner } from "../broker.ts";
 import type { FailedJob } from "../types.ts";
@@ -40,6 +41,12 @@ export class SidekiqBroker implements Broker {
       max: checkCount("dead.max", max),
       ttl: checkTimeout("dead.ttl", ttl),
     };
+    warnUnknownOptions("SidekiqBroker", options, [
+      "connect",
+      "namespace",
+      "dead",
+    ]);
+    warnUnknownOptions("SidekiqBroker's dead", dead, ["max", "ttl"]);
     const makeFormat = (prefix: string) => new SidekiqFormat(prefix, limits);
     this.#broker = new RedisBroker(options, makeFormat, "");
   }

@@ -95,7 +95,10 @@ export class WorkerSession implements BrokerSession {
 
   async wait(queue: string): Promise<void> {
     if (this.#closed) return;
-    if (this.#paused) return await this.#maintenance.sleep(PAUSE_POLL_INTERVAL);
+    if (this.#paused) {
+      await this.#maintenance.sleep(PAUSE_POLL_INTERVAL);
+      return;
+    }
     const { prefix, front } = this.#jobs.format;
     const key = queueKey(prefix, queue);
     const block = this.#blockSeconds;
