@@ -20,6 +20,8 @@ export interface QueueContext {
   readonly brokerRetry: Retry | undefined;
   /** Closing it stops the wait for aborted jobs. */
   readonly sleeper: Sleeper;
+  /** The ids of the tasks that the dispatch's queue failed before they started. */
+  readonly refusedTasks?: Set<number>;
 }
 
 type DeliveredJob = Omit<Delivery, "end">;
@@ -45,14 +47,16 @@ export class Attempt {
 
   /** Adds the task at once, and never rejects. */
   async run(): Promise<Outcome> {
-    const { dispatch, sleeper } = this.#context;
+    const { dispatch, sleeper, refusedTasks } = this.#context;
+    const result = dispatch.run(
+      (task) => this.#call = this.#perform(task),
+      { name: this.#job.name, timeout: this.#definition?.timeout },
+    );
     try {
-      this.#result = await dispatch.run(
-        (task) => this.#call = this.#perform(task),
-        { name: this.#job.name, timeout: this.#definition?.timeout },
-      );
+      this.#result = await result;
       return { type: "succeeded" };
     } catch (error) {
+      if (refusedTasks?.delete(result.id)) return { type: "released" };
       // The next attempt must not overlap an aborted one that still runs.
       if (this.#call && !this.#fault) await sleeper.sleep(GRACE, this.#call);
       return this.#outcomeOf(error);

@@ -26,6 +26,7 @@ import type {
   Job,
   JobDefinition,
   JobWorker,
+  WorkQueueOptions,
 } from "./types.ts";
 import { Worker } from "./worker.ts";
 
@@ -123,16 +124,16 @@ export class Jobs {
    * silent for `lease` (30,000 ms), its jobs go back to their queues.
    */
   work(
-    queues: Record<string, number>,
+    queues: Record<string, number | WorkQueueOptions>,
     options: { lease?: number | undefined } = {},
   ): JobWorker {
     const entries = Object.entries(checkObject("queues", queues));
     if (Array.isArray(queues) || entries.length === 0) {
       refuse("queues", "an object of one or more names with a maxGo", queues);
     }
-    for (const [queue, maxGo] of entries) {
-      checkCount(`queues.${checkName("queue", queue)}`, maxGo);
-    }
+    const limits = new Map(
+      entries.map(([name, given]) => [name, readLimits(name, given)]),
+    );
     const { lease = 30_000 } = checkObject("options", options);
     checkLease("lease", lease);
     warnUnknownOptions("jobs.work", options, ["lease"]);
@@ -140,7 +141,7 @@ export class Jobs {
     const worker: Worker = new Worker({
       broker: this.#broker,
       definitions: this.#definitions,
-      queues: entries,
+      queues: limits,
       lease,
       onClosed: () => this.#workers.delete(worker),
     });
@@ -249,6 +250,21 @@ async function* takeFirst<T>(
     yield item;
     if (--limit === 0) return;
   }
+}
+
+function readLimits(
+  name: string,
+  given: number | WorkQueueOptions,
+): WorkQueueOptions {
+  const path = `queues.${checkName("queue", name)}`;
+  if (typeof given !== "object" || !given || Array.isArray(given)) {
+    return { maxGo: checkCount(path, given as number) };
+  }
+  // Without this, a bare queue would pass for options, and its limits be ignored.
+  if ("dequeue" in given) refuse(path, "a number or { maxGo, queue }", given);
+  const { maxGo, queue } = given;
+  warnUnknownOptions(`jobs.work's ${path}`, given, ["maxGo", "queue"]);
+  return { maxGo: optional(checkCount, `${path}.maxGo`, maxGo), queue };
 }
 
 function closedError(): ClosedError {

@@ -1,4 +1,4 @@
-import type { Dispatch, Retry, Task } from "../mod.ts";
+import type { Dispatch, Queue, Retry, Task } from "../mod.ts";
 import type { StandardSchemaV1 } from "./schema.ts";
 
 /**
@@ -88,6 +88,17 @@ export interface Job<Args extends unknown[]> {
   readonly name: string;
   /** Stores a job in the broker, and gives its id. */
   enqueue(args: Args, options?: EnqueueOptions): Promise<string>;
+}
+
+/** How a worker runs the jobs of one queue, where a number is not enough. */
+export interface WorkQueueOptions {
+  /** How many of its jobs may run at once in this worker. Default: no limit. */
+  maxGo?: number | undefined;
+  /**
+   * A new, empty queue that decides when a job may start, such as a `GroupQueue`
+   * with a rate limit. With a store, its limits hold over all workers.
+   */
+  queue?: Queue | undefined;
 }
 
 /** Takes jobs from some queues and runs them. */

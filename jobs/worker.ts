@@ -9,20 +9,27 @@ import type {
   SessionOwner,
 } from "./broker.ts";
 import type { Definition } from "./definition.ts";
-import { Sleeper } from "./sleeper.ts";
 import { PendingPromises } from "./pending_promises.ts";
+import { Sleeper } from "./sleeper.ts";
+import type { WorkQueueOptions } from "./types.ts";
 
 /** The most jobs to ask for at once, however many slots are free. */
 const MAX_TAKE = 256;
 
 const fetchBackoff = exponential({ max: 1000 });
 
+interface WorkedQueue extends QueueContext {
+  /** Whether the user gave the dispatch its `Queue`. */
+  readonly hasOwnQueue: boolean;
+  readonly refusedTasks: Set<number>;
+}
+
 /** What a worker is made of. */
 export interface WorkerOptions {
   readonly broker: Broker;
   readonly definitions: ReadonlyMap<string, Definition>;
-  /** Each queue with its `maxGo`. */
-  readonly queues: [string, number][];
+  /** The limits of each queue, by its name. */
+  readonly queues: ReadonlyMap<string, WorkQueueOptions>;
   readonly lease: number;
   readonly onClosed: () => void;
 }
@@ -31,10 +38,10 @@ export interface WorkerOptions {
 export class Worker implements SessionOwner {
   readonly dispatches: Record<string, Dispatch>;
   readonly lease: number;
-  readonly #contexts: QueueContext[];
+  readonly #contexts: WorkedQueue[];
   readonly #session: BrokerSession;
   readonly #onClosed: () => void;
-  /** The pauses of the fetch loops. */
+  /** The fetch loops sleep on it until a dispatch changes. */
   readonly #sleeper = new Sleeper();
   readonly #graceSleeper = new Sleeper();
   /** Attempts whose outcome the broker has not been given yet. */
@@ -43,9 +50,13 @@ export class Worker implements SessionOwner {
   #closed: Promise<void> | undefined;
 
   constructor({ broker, definitions, queues, lease, onClosed }: WorkerOptions) {
-    const contexts = queues.map(([queue, maxGo]): QueueContext => ({
-      queue,
-      dispatch: new Dispatch({ maxGo, grace: GRACE }),
+    const contexts = [...queues].map((
+      [name, { maxGo, queue }],
+    ): WorkedQueue => ({
+      queue: name,
+      dispatch: new Dispatch({ maxGo, queue, grace: GRACE }),
+      hasOwnQueue: queue !== undefined,
+      refusedTasks: new Set(),
       definitions,
       brokerRetry: broker.retry,
       sleeper: this.#graceSleeper,
@@ -59,6 +70,7 @@ export class Worker implements SessionOwner {
     this.#session = broker.open(this);
     for (const context of contexts) {
       context.dispatch.on("changed", () => this.#sleeper.wake());
+      if (context.hasOwnQueue) this.#watchOwnQueue(context);
       this.#fetch(context);
     }
   }
@@ -117,14 +129,15 @@ export class Worker implements SessionOwner {
     }
   }
 
-  async #fetch(context: QueueContext): Promise<void> {
+  async #fetch(context: WorkedQueue): Promise<void> {
     const { queue, dispatch } = context;
     let failures = 0;
     while (this.fetching && !dispatch.closed) {
       try {
-        if (dispatch.started) await dispatch.ready();
-        else await this.#sleeper.sleep(Infinity);
-        const count = this.#freeSlots(dispatch);
+        if (dispatch.started && this.#mayWait(context) > 0) {
+          await dispatch.ready();
+        } else await this.#sleeper.sleep(Infinity);
+        const count = this.#room(context);
         if (count === 0) continue;
         const deliveries = await this.#session.take(queue, count);
         if (deliveries.length) this.#accept(deliveries, context);
@@ -143,14 +156,42 @@ export class Worker implements SessionOwner {
     }
   }
 
-  #freeSlots({ started, closed, maxGo, running, length }: Dispatch): number {
+  /** How many more jobs it may take from the broker now. */
+  #room(context: WorkedQueue): number {
+    const { started, closed, maxGo, running, length } = context.dispatch;
     if (!this.fetching || !started || closed) return 0;
-    return Math.max(0, Math.min(maxGo - running - length, MAX_TAKE));
+    const freeSlots = maxGo - running - length;
+    return Math.max(0, Math.min(freeSlots, this.#mayWait(context)));
   }
 
-  #accept(deliveries: Delivery[], context: QueueContext): void {
+  /**
+   * How many more jobs may wait in the dispatch. Nobody knows when the user's own
+   * queue will start a job, so only one waits there, and other workers get the rest.
+   */
+  #mayWait({ dispatch, hasOwnQueue }: WorkedQueue): number {
+    return hasOwnQueue ? 1 - dispatch.length : MAX_TAKE;
+  }
+
+  #watchOwnQueue({ queue, dispatch, refusedTasks }: WorkedQueue): void {
+    for (const event of ["started", "failed", "cancelled"] as const) {
+      dispatch.on(event, () => this.#sleeper.wake());
+    }
+    dispatch.on("failed", ({ id, attempt, error }) => {
+      if (attempt > 0) return;
+      refusedTasks.add(id);
+      // It would fail every later job too, as when its store is closed.
+      if (!dispatch.started || !this.fetching) return;
+      dispatch.stop();
+      const name = JSON.stringify(queue);
+      console.error(
+        `Queue ${name} is stopped, as it cannot start jobs: ${error}`,
+      );
+    });
+  }
+
+  #accept(deliveries: Delivery[], context: WorkedQueue): void {
     // The limit may have fallen while the jobs were on their way.
-    const room = this.#draining ? Infinity : this.#freeSlots(context.dispatch);
+    const room = this.#draining ? Infinity : this.#room(context);
     for (const delivery of deliveries.slice(room).reverse()) {
       this.#end(delivery, { type: "released" });
     }

@@ -1,5 +1,6 @@
 // What every broker that can be worked must do.
 
+import { GroupQueue } from "@maxgo/dispatch/queues";
 import {
   assert,
   assertEquals,
@@ -296,6 +297,23 @@ export function conformance(setUp) {
       assertEquals(halted.dispatches.default.stats().enqueued, 1);
     });
   }
+
+  test("holds one job that its queue delays, and gives it back whole", async (jobs) => {
+    const seen = [];
+    const job = jobs.define("Note", {
+      run: ([n], { attempt }) => seen.push([n, attempt]),
+    });
+    await Promise.all(range(6).map((n) => job.enqueue([n])));
+    const queue = new GroupQueue({ rate: { limit: 2, interval: 3_600_000 } });
+    const limited = jobs.work({ default: { maxGo: 16, queue } });
+    await until(() => seen.length === 2 && queue.length);
+    jobs.work({ default: 1 });
+    await until(() => seen.length === 5);
+    assertEquals(limited.dispatches.default.stats().enqueued, 3);
+    await limited.close();
+    await until(() => seen.length === 6);
+    assertEquals(seen, [0, 1, 3, 4, 5, 2].map((n) => [n, 1]));
+  });
 
   test("takes another job for a slot that waitFor gave up", async (jobs) => {
     const child = deferred();

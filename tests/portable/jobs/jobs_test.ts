@@ -1,4 +1,5 @@
 import { ClosedError } from "@maxgo/dispatch";
+import { GroupQueue } from "@maxgo/dispatch/queues";
 import { Jobs, MemoryBroker } from "@maxgo/dispatch/jobs";
 import {
   assertEquals,
@@ -49,6 +50,17 @@ describe("Jobs", () => {
         [() => jobs.work({}), TypeError, "queues must"],
         [() => jobs.work(["a"]), TypeError, "queues must"],
         [() => jobs.work({ a: 1.5 }), RangeError, "queues.a must"],
+        [
+          () => jobs.work({ a: { maxGo: -1 } }),
+          RangeError,
+          "queues.a.maxGo must",
+        ],
+        [() => jobs.work({ a: { queue: {} } }), TypeError, "queue.enqueue"],
+        [
+          () => jobs.work({ a: new GroupQueue() }),
+          TypeError,
+          "{ maxGo, queue }",
+        ],
         [() => jobs.work({ a: 1 }, { lease: 0 }), RangeError, "lease must"],
         [() => jobs.failed({ limit: -1 }), RangeError, "limit must"],
         [() => recording().jobs.failed(), TypeError, "Cannot list failed"],

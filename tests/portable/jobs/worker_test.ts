@@ -1,5 +1,6 @@
 import { ClosedError } from "@maxgo/dispatch";
 import { Jobs, MemoryBroker } from "@maxgo/dispatch/jobs";
+import { GroupQueue } from "@maxgo/dispatch/queues";
 import { Monitor } from "@maxgo/dispatch/monitor";
 import { assertEquals, assertRejects, assertStringIncludes } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
@@ -9,11 +10,12 @@ import {
   assertEmpty,
   deferred,
   never,
+  range,
   runTimers,
   settle,
   watch,
 } from "../../support/helpers.ts";
-import { aborted, captureLog } from "./support.ts";
+import { aborted, captureLog, listFailed } from "./support.ts";
 
 /** Starts one job, and records the outcomes that the broker is given. */
 async function start(definition, { retry, wrap = (take) => take() } = {}) {
@@ -199,6 +201,50 @@ describe("JobWorker", () => {
     const { dispatches } = jobs.work({ default: 1 });
     await closed.promise;
     assertEquals(dispatches.default.closed, true);
+  });
+
+  it("fills its slots at the pace of its queue", async () => {
+    using time = new FakeTime();
+    const jobs = new Jobs();
+    const gate = deferred();
+    const job = jobs.define("A", { run: () => gate.promise });
+    for (const _ of range(9)) await job.enqueue([]);
+    const queue = new GroupQueue({ rate: { limit: 3, interval: 1000 } });
+    const dispatch =
+      jobs.work({ default: { maxGo: 5, queue } }).dispatches.default;
+    await settle();
+    assertEquals([dispatch.running, dispatch.length], [3, 1]);
+    await advance(time, 1000);
+    assertEquals([dispatch.running, dispatch.length], [5, 0]);
+    gate.resolve();
+    await runTimers(time);
+    assertEquals(dispatch.stats().succeeded, 9);
+    await jobs.close();
+  });
+
+  it("stops a queue that fails its jobs, and loses none", async () => {
+    using log = captureLog();
+    const jobs = new Jobs();
+    const seen = [];
+    const job = jobs.define("A", {
+      run: ([n], { attempt }) => seen.push([n, attempt]),
+    });
+    for (const n of range(3)) await job.enqueue([n]);
+    const queue = new GroupQueue({
+      total: { budgets: { tokens: { limit: 0.5 } } },
+    });
+    const dispatch = jobs.work({ default: { queue } }).dispatches.default;
+    await settle();
+    assertEquals([dispatch.started, seen, await listFailed(jobs)], [
+      false,
+      [],
+      [],
+    ]);
+    assertStringIncludes(log.lines.join(), 'Queue "default" is stopped');
+    queue.total = {};
+    dispatch.start();
+    await jobs.close();
+    assertEquals(seen, range(3).map((n) => [n, 1]));
   });
 
   it("shows its jobs to a Monitor by name", async () => {
