@@ -12,6 +12,12 @@ export interface Alarm extends HeapNode {
 }
 
 /**
+ * How long a timer is left alone. After that it is set again at the next touch,
+ * since timers stand still while a laptop sleeps, and the clock goes on.
+ */
+const TRUSTED_FOR = 100;
+
+/**
  * All the delays, timeouts and rate waits of a dispatch, on one timer.
  *
  * The due times are the truth, and the timer is only a reminder to look at
@@ -25,6 +31,7 @@ export class Alarms {
   #count = 0;
   #timer: Timer;
   #timerDue = Infinity;
+  #setAt = 0;
   #timerFunction: unknown;
   /** When the last timer that fired had been set. */
   #lastSetAt: number | undefined;
@@ -54,9 +61,14 @@ export class Alarms {
 
   /** Makes sure of a timer for the earliest alarm. */
   arm(): void {
-    if (this.#heap.firstKey >= this.#timerDue) return;
-    this.disarm();
+    if (!this.#heap.first) return;
     const now = clock.now();
+    if (
+      this.#heap.firstKey >= this.#timerDue &&
+      Math.min(now, this.#timerDue) - this.#setAt < TRUSTED_FOR
+    ) return;
+    this.disarm();
+    this.#setAt = now;
     const due = Math.min(this.#heap.firstKey, now + LONGEST_TIMER);
     this.#timerDue = due;
     this.#timer = trySetTimeout(() => {

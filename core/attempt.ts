@@ -1,6 +1,6 @@
 import { refuse } from "../internal/check.ts";
 import type { HeapNode } from "../internal/heap.ts";
-import { host } from "../internal/host.ts";
+import { deliver, host } from "../internal/host.ts";
 import type { Alarm } from "./alarms.ts";
 import type { TaskEntry } from "./task_entry.ts";
 import type { Scheduler } from "./scheduler.ts";
@@ -50,12 +50,12 @@ export class Attempt implements HeapNode {
   abort(reason: unknown): void {
     this.aborted = { reason };
     this.#resume = undefined;
-    this.#onAbort?.forEach((notify) => notify());
+    this.#onAbort?.forEach((notify) => deliver(this.task.hold, notify));
   }
 
   /** Lets the `waitFor` that was queued for a slot return, if there is one. */
   resume(): void {
-    this.#resume?.();
+    if (this.#resume) deliver(this.task.hold, this.#resume);
     this.#resume = undefined;
   }
 

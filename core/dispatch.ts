@@ -8,6 +8,7 @@ import {
   optional,
 } from "../internal/check.ts";
 import { ClosedError, QueueFullError } from "../internal/errors.ts";
+import { domException } from "../internal/host.ts";
 import { warnUnknownOptions } from "../internal/options.ts";
 import { checkRate, type Rate } from "../internal/rate_window.ts";
 import { readRetry } from "../internal/retry.ts";
@@ -29,12 +30,15 @@ const OPTION_NAMES =
   "maxGo queue autoStart capacity rate timeout retry grace signal onError"
     .split(" ");
 
+/** The scheduler of each dispatch, for `singleFlight`. */
+export const schedulerOf: WeakMap<Dispatch, Scheduler> = new WeakMap();
+
 function closedError(): ClosedError {
   return new ClosedError("The dispatch is closed");
 }
 
-function abortError(): DOMException {
-  return new DOMException("The task was cancelled", "AbortError");
+function abortError(): Error {
+  return domException("The task was cancelled");
 }
 
 /**
@@ -82,6 +86,7 @@ export class Dispatch implements AsyncDisposable {
       retry: readRetry(retry),
     };
     const scheduler = this.#scheduler = new Scheduler(options);
+    schedulerOf.set(this, scheduler);
     this.#waitingForRoom = new Waiters(() => this.#closed || !this.#full);
     this.#waitingForIdle = new Waiters(() => scheduler.idle);
     this.#waitingForStop = new Waiters(() =>
@@ -166,36 +171,39 @@ export class Dispatch implements AsyncDisposable {
    * `enqueue` would throw, the promise rejects and its `id` is 0.
    */
   run<T>(fn: TaskFn<T>, options?: TaskOptions): TaskPromise<T> {
-    let task: TaskEntry;
     try {
-      task = this.#makeTask(fn, options);
+      const task = this.#makeTask(fn, options);
+      const result = this.#scheduler.prepareAwaited(task) as
+        & Promise<T>
+        & { id: number };
+      result.id = this.#scheduler.add(task);
+      return result;
     } catch (error) {
       return Object.assign(Promise.reject(error), { id: 0 });
     }
-    const result = this.#scheduler.prepareAwaited(task) as
-      & Promise<T>
-      & { id: number };
-    result.id = this.#scheduler.add(task);
-    return result;
   }
 
   /**
    * Waits for room, then adds a task as `enqueue` does. It rejects if the
    * dispatch closes, or the task's `signal` aborts, while it waits.
    */
-  async submit(fn: TaskFn<unknown>, options?: TaskOptions): Promise<number> {
+  submit(fn: TaskFn<unknown>, options?: TaskOptions): Promise<number> {
     const scheduler = this.#scheduler;
-    const task = new TaskEntry(fn, options, this.#defaults);
-    scheduler.prepare(task);
-    try {
-      return await this.#whenRoom(
-        task.settings.signal,
-        () => scheduler.add(task),
-      );
-    } catch (error) {
-      task.hold?.release();
-      throw error;
-    }
+    const waitAndAdd = async () => {
+      const task = new TaskEntry(fn, options, this.#defaults);
+      const { signal } = task.settings;
+      scheduler.prepare(task);
+      try {
+        return await this.#whenRoom(signal, () => scheduler.add(task));
+      } catch (error) {
+        task.hold?.release();
+        // A cancellation is no unhandled rejection.
+        if (signal?.aborted) id.catch(() => {});
+        throw error;
+      }
+    };
+    const id: Promise<number> = waitAndAdd();
+    return id;
   }
 
   /** Waits until there is room for a task, and reserves none. */
@@ -395,8 +403,8 @@ export class Dispatch implements AsyncDisposable {
     signal?: AbortSignal,
   ): Promise<T> {
     this.#scheduler.afterPick ??= () => this.#settleWaiters();
-    // A closed dispatch decides anew whether it needs its timer.
-    if (this.#closed) this.#scheduler.wake();
+    // The timer may be stale, and a closed dispatch may need it again.
+    this.#scheduler.wake();
     return among.wait(action, signal);
   }
 }

@@ -32,6 +32,9 @@ export class QueueAdapter {
   constructor(queue: Queue, fail: (error: unknown, task?: TaskEntry) => void) {
     checkFunction("queue.enqueue", checkObject("queue", queue).enqueue);
     checkFunction("queue.dequeue", queue.dequeue);
+    if (queue.length === undefined) {
+      refuse("queue", "a Queue with a length, not a p-queue queueClass", queue);
+    }
     if (queue.length !== 0 || queuesInUse.has(queue)) {
       refuse("queue", "new and empty", queue, RangeError);
     }

@@ -11,7 +11,7 @@ import {
 import { clock } from "../internal/clock.ts";
 import { callSafely } from "../internal/errors.ts";
 import { Pacer } from "../internal/event_loop.ts";
-import { host, requestEnded } from "../internal/host.ts";
+import { deliver, domException, host, requestEnded } from "../internal/host.ts";
 import { checkRate, RateWindow } from "../internal/rate_window.ts";
 import { retryDelay } from "../internal/retry.ts";
 import { HEARTBEAT } from "../internal/workers_host.ts";
@@ -139,6 +139,7 @@ export class Scheduler extends TaskStates {
     if (task.state !== "queued") this.move(task, "queued");
     this.queue.add(task);
     if (this.stats.running < this.maxGo) this.wake();
+    else this.alarms.arm();
   }
 
   // Pick
@@ -175,7 +176,7 @@ export class Scheduler extends TaskStates {
       } else {
         this.#picked++;
         task.attempt = new Attempt(task, this);
-        task.openGate!(task);
+        deliver(task.hold, task.openGate!, task);
       }
     }
     queue.drainWithdrawn();
@@ -270,7 +271,7 @@ export class Scheduler extends TaskStates {
   #timeOut(attempt: Attempt): void {
     const { id, settings } = attempt.task;
     const message = `Task ${id} timed out after ${settings.timeout} ms`;
-    const error = new DOMException(message, "TimeoutError");
+    const error = domException(message, "TimeoutError");
     this.#abort(attempt, error);
     this.#retryOrFail(attempt, error);
   }
@@ -323,17 +324,20 @@ export class Scheduler extends TaskStates {
     task.settings.unlisten?.();
     this.move(task, ending);
     this.queue.traits?.end?.(task);
+    if (task.promise) {
+      // Whoever cancels knows of it, and the caller may await the promise later.
+      if (ending === "cancelled") task.promise.catch(() => {});
+      task.result ??= new RunResult();
+      task.result.settle(ending === "succeeded", value, task.hold);
+      // The promise of a task that never ran still hangs on its gate.
+      if (!attempt) deliver(task.hold, task.openGate!, task);
+    }
     if (!attempt || attempt.phase === "finished") task.hold?.release();
     else {
       if (attempt.phase === "called") this.#abort(attempt, value);
       if (attempt.phase === "picked" || !attempt.holdsSlot) {
         this.#finishAttempt(attempt);
       }
-    }
-    if (task.promise) {
-      (task.result ??= new RunResult()).settle(ending === "succeeded", value);
-      // The promise of a task that never ran still hangs on its gate.
-      if (!attempt) task.openGate!(task);
     }
     this.events?.emit(
       ending,

@@ -10,7 +10,7 @@ import {
   optional,
 } from "../internal/check.ts";
 import type { HeapNode } from "../internal/heap.ts";
-import type { RequestHold } from "../internal/host.ts";
+import { deliver, type RequestHold } from "../internal/host.ts";
 import { readRetry } from "../internal/retry.ts";
 import type { Queued } from "../queues/queue.ts";
 import type { Alarm } from "./alarms.ts";
@@ -158,9 +158,10 @@ export class RunResult {
     }
   }
 
-  settle(succeeded: boolean, value: unknown): void {
+  settle(succeeded: boolean, value: unknown, hold?: RequestHold): void {
     this.#succeeded = succeeded;
     this.#value = value;
-    (succeeded ? this.#resolve : this.#reject)?.(value);
+    const settle = succeeded ? this.#resolve : this.#reject;
+    if (settle) deliver(hold, settle, value);
   }
 }

@@ -24,11 +24,17 @@ export class Waiters {
    * holds, and gives its result. Rejects if `signal` aborts first.
    */
   wait<T = void>(action?: () => T, signal?: AbortSignal): Promise<T> {
-    // deno-lint-ignore require-await
-    const act = async () => action?.() as T;
-    if (!this.length && this.#condition()) return act();
-    return waitInRequest<T>((resolve) => {
-      const proceed = () => resolve(act());
+    if (!this.length && this.#condition()) {
+      return new Promise((resolve) => resolve(action?.() as T));
+    }
+    return waitInRequest<T>((resolve, reject) => {
+      const proceed = () => {
+        try {
+          resolve(action?.() as T);
+        } catch (error) {
+          reject(error);
+        }
+      };
       const waiter = { id: this.#count++, index: -1, proceed };
       this.#waiters.set(waiter, 0);
       return () => this.#waiters.delete(waiter);

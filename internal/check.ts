@@ -85,7 +85,7 @@ export function checkObject<T>(name: string, value: T): T {
 /** Accepts an object that is no array or `Map`, whose entries would be missed. */
 export function checkRecord<T extends object>(name: string, value: T): T {
   return Symbol.iterator in checkObject(name, value)
-    ? refuse(name, "a plain object", value)
+    ? refuse(name, "one plain object", value)
     : value;
 }
 

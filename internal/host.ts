@@ -1,17 +1,15 @@
 // What Cloudflare Workers needs and no other host does, behind one object.
 
 import { onAbort } from "./abort.ts";
-import { workersHost } from "./workers_host.ts";
+import { isReal } from "./timers.ts";
+import { workersFlags, workersHost } from "./workers_host.ts";
 
 /** Keeps a Workers request waiting. */
 export interface RequestHold {
   /** Lets the request end. Any request may call it, and more than once. */
   release(): void;
-  /**
-   * Calls `settle`, which resolves or rejects a promise of the held request, in
-   * such a way that the promise resumes there.
-   */
-  deliver(settle: () => void): void;
+  /** See {@linkcode deliver}. */
+  deliver<T = void>(settle: (value: T) => void, value?: T): void;
 }
 
 /** What lets requests share an object. Outside Workers, it does nothing. */
@@ -39,10 +37,11 @@ export interface Host {
 const { navigator } = globalThis as { navigator?: { userAgent?: string } };
 
 /** Whether this is Cloudflare Workers. */
-export const onWorkers: boolean = navigator?.userAgent === "Cloudflare-Workers";
+export const onWorkers: boolean = !!workersFlags ||
+  navigator?.userAgent === "Cloudflare-Workers";
 
-/** The host that this code runs in. */
-export const host: Host = onWorkers ? workersHost : {
+/** The host that this code runs in. Without real timers, no request can be held. */
+export const host: Host = onWorkers && isReal(setInterval) ? workersHost : {
   maxLostCallbacks: 0,
   hold: () => undefined,
   inThisRequest: (action) => action,
@@ -50,9 +49,29 @@ export const host: Host = onWorkers ? workersHost : {
   removeTimerReviver() {},
 };
 
+/**
+ * Calls `settle`, which resolves or rejects a promise of the held request, in
+ * such a way that the promise resumes there, whichever request is running.
+ */
+export function deliver<T = void>(
+  hold: RequestHold | undefined,
+  settle: (value: T) => void,
+  value?: T,
+): void {
+  if (hold) hold.deliver(settle, value);
+  else settle(value!);
+}
+
+/** Makes a `DOMException`, or an `Error` of that name where there is no such class. */
+export function domException(message: string, name = "AbortError"): Error {
+  return globalThis.DOMException
+    ? new DOMException(message, name)
+    : Object.assign(new Error(message), { name });
+}
+
 /** The reason with which the work of an ended request is cancelled. */
-export function requestEnded(): DOMException {
-  return new DOMException("The task's request has ended", "AbortError");
+export function requestEnded(): Error {
+  return domException("The task's request has ended");
 }
 
 /**
@@ -71,12 +90,16 @@ export function waitInRequest<T>(
 ): Promise<T> {
   let unlisten: (() => void) | undefined, hold: RequestHold | undefined;
   return new Promise<T>((resolve, reject) => {
+    const fail = (reason: unknown) => deliver(hold, reject, reason);
     const leave = (reason: unknown) => {
       unsubscribe();
-      reject(reason);
+      fail(reason);
     };
     hold = host.hold(() => leave(requestEnded()));
-    const unsubscribe = subscribe(resolve, reject);
+    const unsubscribe = subscribe(
+      (value) => deliver(hold, resolve, value),
+      fail,
+    );
     unlisten = onAbort(signal, leave);
   }).finally(() => {
     unlisten?.();

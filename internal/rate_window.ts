@@ -1,4 +1,4 @@
-import { type Check, checkObject, numberCheck } from "./check.ts";
+import { type Check, checkRecord, numberCheck } from "./check.ts";
 import { clock } from "./clock.ts";
 
 /** A limit on starts: at most `limit` in any window of `interval`. */
@@ -22,7 +22,7 @@ export const checkInterval: Check<number> = numberCheck(
 
 /** Accepts a rate, and returns a copy that the caller cannot change. */
 export function checkRate(name: string, rate: Rate): Rate {
-  const { limit, interval } = checkObject(name, rate);
+  const { limit, interval } = checkRecord(name, rate);
   return Object.freeze({
     limit: checkLimit(`${name}.limit`, limit),
     interval: checkInterval(`${name}.interval`, interval),

@@ -4,6 +4,11 @@ export const LONGEST_TIMER = 2 ** 31 - 1;
 /** The handle of a timer, if one could be set. */
 export type Timer = ReturnType<typeof setTimeout> | undefined;
 
+/** Whether a timer function exists, and is no fake of Jest, Vitest or Sinon. */
+export function isReal<T extends object>(set: T | undefined): set is T {
+  return !!set && !("clock" in set || "mock" in set);
+}
+
 /** Like `setTimeout`, but silent where Workers forbids it: at module scope. */
 export function trySetTimeout(
   callback: () => void,

@@ -9,12 +9,30 @@
 // - It revives timers that have died with another request.
 // - It proves the request alive. A lease that falls silent has ended, and the
 //   other leases give back what it held.
+//
+// Under the flag `no_handle_cross_request_promise_resolution`, which Cloudflare's
+// Vitest pool forces, a promise resumes in the request that resolved it. There
+// the heartbeat is quick and has a fourth job: it settles its request's promises,
+// which other requests leave in its mailbox.
 
 import { inCallerContext } from "./context.ts";
-import type { Host } from "./host.ts";
+import type { Host, RequestHold } from "./host.ts";
+
+/** The compatibility flags, which exist even where `navigator` does not. */
+export const workersFlags = (globalThis as {
+  Cloudflare?: { compatibilityFlags?: Record<string, boolean> };
+})
+  .Cloudflare?.compatibilityFlags;
+const needsMailbox =
+  workersFlags?.handle_cross_request_promise_resolution === false;
 
 /** The time between the heartbeats of a lease. */
 export const HEARTBEAT = 100;
+const MAILBOX_HEARTBEAT = 4;
+/** Half of the timers that a request may hold. Mailboxes cannot be merged. */
+const MAX_MAILBOXES = 5000;
+/** For how many idle microtasks a lease stays the current one. */
+const CURRENT_FOR = 32;
 /** Long enough for a Durable Object's ordinary `blockConcurrencyWhile`. */
 const MAX_SILENCE = 2000;
 /** Leases between two merges. A prime, so that requests in step take turns. */
@@ -27,6 +45,7 @@ const { now } = Date;
 interface Lease {
   /** What to call, for each thing that it holds, if its request ends. */
   readonly holds: Set<() => void>;
+  readonly mailbox: (() => void)[];
   /** The round and the time of its last heartbeat. */
   round: number;
   time: number;
@@ -40,8 +59,9 @@ interface Lease {
 
 const leases = new Set<Lease>();
 const timerRevivers = new Set<() => void>();
-/** The lease of the code now running, until its next microtask. */
+/** The lease of the code now running. One run of microtasks is one request's. */
 let current: Lease | undefined;
+let microtasksLeft = 0;
 let opened = 0;
 /** A round ends when some lease beats for the second time in it. */
 let round = 0;
@@ -50,12 +70,21 @@ let round = 0;
 export const workersHost: Host = {
   maxLostCallbacks: Infinity,
   hold(onEnded, subject) {
+    if (needsMailbox && leases.size > MAX_MAILBOXES) {
+      throw new RangeError(
+        "Too many tasks wait under no_handle_cross_request_promise_resolution",
+      );
+    }
     try {
-      const lease = current?.holds.size ? current : openLease();
-      return {
-        release: addHold(lease, () => onEnded(subject!)),
-        deliver: (settle) => settle(),
+      const lease = makeCurrent(current?.holds.size ? current : openLease());
+      const release = addHold(lease, () => onEnded(subject!));
+      const deliver: RequestHold["deliver"] = (settle, value) => {
+        if (lease === current) makeCurrent(lease);
+        else if (needsMailbox) return lease.mailbox.push(() => settle(value!));
+        settle(value!);
       };
+      // Through the mailbox too, which must outlast what is in it.
+      return { deliver, release: () => deliver(release) };
     } catch {
       return undefined; // Module scope: there is no request, and no timer.
     }
@@ -66,9 +95,13 @@ export const workersHost: Host = {
 };
 
 function openLease(): Lease {
-  const interval = setInterval(() => heartbeat(lease), HEARTBEAT);
+  const interval = setInterval(
+    () => heartbeat(lease),
+    needsMailbox ? MAILBOX_HEARTBEAT : HEARTBEAT,
+  );
   const lease: Lease = {
     holds: new Set(),
+    mailbox: [],
     round,
     time: now(),
     stop() {
@@ -79,13 +112,24 @@ function openLease(): Lease {
     },
     wake: inCallerContext(() => {
       reviveTimers();
-      merge(lease);
+      if (!needsMailbox) merge(lease);
     }),
   };
   if (++opened % MERGE_EVERY === 0) leases.forEach((other) => other.wake());
   leases.add(lease);
-  Promise.resolve().then(() => current = undefined);
+  return lease;
+}
+
+function makeCurrent(lease: Lease): Lease {
+  if (!current) countDown();
+  microtasksLeft = CURRENT_FOR;
   return current = lease;
+}
+
+function countDown(): void {
+  Promise.resolve().then(() =>
+    --microtasksLeft ? countDown() : current = undefined
+  );
 }
 
 /**
@@ -103,6 +147,10 @@ function merge(lease: Lease): void {
 }
 
 function heartbeat(lease: Lease): void {
+  for (const settle of lease.mailbox.splice(0)) {
+    makeCurrent(lease);
+    settle();
+  }
   if (!lease.holds.size) return lease.stop();
   lease.time = now();
   if (lease.round === round) {

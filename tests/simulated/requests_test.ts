@@ -88,7 +88,8 @@ describe("Dispatch on a simulated Workers host", () => {
     const dispatch = new Dispatch({ maxGo: 0, onError() {} });
     for (const _ of range(2000)) {
       dispatch.enqueue(() => {});
-      await null;
+      // Too long for the next task to be taken for the same request's.
+      for (const _ of range(40)) await null;
     }
     await advance(time, 0);
     assertLess(intervals.size, 130);

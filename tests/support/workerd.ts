@@ -13,6 +13,18 @@ export const WORKERD_BUILDS = {
   old: { binary: oldBuild.default, date: "2024-10-14" },
 };
 
+/** The flags under which sharing needs other means. The first is forced by Cloudflare's Vitest pool. */
+export const WORKERD_FLAGGED = {
+  "no_handle_cross_request_promise_resolution": {
+    ...WORKERD_BUILDS.new,
+    flags: ["no_handle_cross_request_promise_resolution"],
+  },
+  "no_global_navigator": {
+    ...WORKERD_BUILDS.new,
+    flags: ["no_global_navigator"],
+  },
+};
+
 /**
  * Serves a bundled Worker on loopback, which is also all that it can reach.
  * `vars` become text bindings, and `objects` maps bindings to the names of
@@ -20,6 +32,7 @@ export const WORKERD_BUILDS = {
  */
 export async function serveWorker(bundle, options = {}) {
   const { build = WORKERD_BUILDS.new, vars = {}, objects = {} } = options;
+  const flags = JSON.stringify(build.flags ?? []);
   const bindings = [
     ...Object.entries(vars)
       .map(([name, text]) => `(name = "${name}", text = "${text}")`),
@@ -40,6 +53,7 @@ export async function serveWorker(bundle, options = {}) {
       basename(bundle)
     }")],
           compatibilityDate = "${build.date}",
+          compatibilityFlags = ${flags},
           bindings = [${bindings}],
           durableObjectNamespaces = [${namespaces}],
           durableObjectStorage = (inMemory = void),

@@ -34,6 +34,18 @@ const OF_DISPATCH = [
   [{ rate: { limit: 0, interval: 1 } }, RangeError, "rate.limit", "0"],
   [{ rate: { limit: 1, interval: 0 } }, RangeError, "rate.interval", "0"],
   [{ queue: FifoQueue }, TypeError, "queue", "Function"],
+  [
+    { rate: [{ limit: 1, interval: 1 }] },
+    TypeError,
+    "rate must be one",
+    "Array",
+  ],
+  [
+    { queue: { size: 0, enqueue() {}, dequeue() {} } },
+    TypeError,
+    "queueClass",
+    "Object",
+  ],
   [{ queue: [] }, TypeError, "queue.enqueue", "undefined"],
 ];
 const OF_TASK = [

@@ -92,7 +92,7 @@ describe("A queue's traits", () => {
     const rate = { limit: 2, interval: 100 };
     const dispatch = new Dispatch({ maxGo: 5, queue, rate });
     const after = async (ms) => (await advance(time, ms), room);
-    block(dispatch);
+    const running = block(dispatch);
     block(dispatch);
     assertEquals(await after(99), [4, 1]);
     assertEquals(await after(1), [4, 2]);
@@ -107,6 +107,8 @@ describe("A queue's traits", () => {
     dispatch.maxGo = 5;
     dispatch.stop();
     assertEquals(await after(0), [0, 0]);
+    running.resolve();
+    await dispatch.close();
   });
 });
 

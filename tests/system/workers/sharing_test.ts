@@ -6,53 +6,61 @@ import {
 } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { range } from "../../support/helpers.ts";
-import { WORKERD_BUILDS } from "../../support/workerd.ts";
-import { startWorker, until } from "./support.ts";
+import { WORKERD_BUILDS, WORKERD_FLAGGED } from "../../support/workerd.ts";
+import { onEach, startWorker, until } from "./support.ts";
 
 const ENDED = "The task's request has ended";
 const FOR_EVER = 600_000;
 
-for (const [buildName, build] of Object.entries(WORKERD_BUILDS)) {
-  /** Defines a case, after which the limit has held and the dispatch is empty. */
+for (const [index, buildName] of Object.keys(WORKERD_BUILDS).entries()) {
+  const flag = Object.keys(WORKERD_FLAGGED)[index];
+  const builds = {
+    [buildName]: WORKERD_BUILDS[buildName],
+    [flag]: WORKERD_FLAGGED[flag],
+  };
+  /** Defines a case. The cases mostly wait, so a build and a flag run side by side. */
   const sharing = (name, dispatch, play) =>
-    it(name, async () => {
-      await using worker = await startWorker("tests/system/workers/worker.ts", {
-        build,
-        objects: { ROOM: "Room" },
-      });
-      const call = (action, ...rest) =>
-        worker.call(`${dispatch}/${action}`, ...rest);
-      const stats = async () => (await call("stats")).value;
-      const expected = await play({
-        call,
-        upstream: worker.upstream,
-        open: (action, input) => worker.open(`${dispatch}/${action}`, input),
-        holds: (running, length) =>
-          until(async () => {
-            const now = await stats();
-            return now.running === running && now.length === length;
-          }),
-        /** Makes requests at once, each of which must get its own name back. */
-        async burst(count, action, input = () => ({})) {
-          const names = range(count).map(String);
-          const answers = names.map((name) =>
-            call(action, { name, ...input(+name) }, name)
-          );
-          assertEquals(
-            await Promise.all(answers),
-            names.map((value) => ({ value })),
-          );
-        },
-      });
-      await call("call", { method: "idle" });
-      const end = await stats();
-      assertLessOrEqual(worker.upstream.peak, dispatch === "single" ? 1 : 2);
-      assertEquals([end.length, end.running, end.suspended], [0, 0, 0]);
-      assertEquals(end.enqueued, end.succeeded + end.failed + end.cancelled);
-      assertEquals(end.errors, range(expected?.dead ?? 0).map(() => ENDED));
-    });
+    it(name, () => onEach(builds, (build) => playOn(build, dispatch, play)));
 
-  describe(`Dispatch, shared by requests in ${buildName} workerd,`, () => {
+  /** Plays a case, after which the limit has held and the dispatch is empty. */
+  const playOn = async (build, dispatch, play) => {
+    await using worker = await startWorker("tests/system/workers/worker.ts", {
+      build,
+      objects: { ROOM: "Room" },
+    });
+    const call = (action, ...rest) =>
+      worker.call(`${dispatch}/${action}`, ...rest);
+    const stats = async () => (await call("stats")).value;
+    const expected = await play({
+      call,
+      upstream: worker.upstream,
+      open: (action, input) => worker.open(`${dispatch}/${action}`, input),
+      holds: (running, length) =>
+        until(async () => {
+          const now = await stats();
+          return now.running === running && now.length === length;
+        }),
+      /** Makes requests at once, each of which must get its own name back. */
+      async burst(count, action, input = () => ({})) {
+        const names = range(count).map(String);
+        const answers = names.map((name) =>
+          call(action, { name, ...input(+name) }, name)
+        );
+        assertEquals(
+          await Promise.all(answers),
+          names.map((value) => ({ value })),
+        );
+      },
+    });
+    await call("call", { method: "idle" });
+    const end = await stats();
+    assertLessOrEqual(worker.upstream.peak, dispatch === "single" ? 1 : 2);
+    assertEquals([end.length, end.running, end.suspended], [0, 0, 0]);
+    assertEquals(end.enqueued, end.succeeded + end.failed + end.cancelled);
+    assertEquals(end.errors, range(expected?.dead ?? 0).map(() => ENDED));
+  };
+
+  describe(`Dispatch, shared by requests in ${buildName} workerd and under ${flag},`, () => {
     sharing(
       "runs each task of a burst in its own request",
       "plain",

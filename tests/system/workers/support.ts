@@ -15,6 +15,17 @@ export async function until(test) {
   assert(false, `It never came true: ${test}`);
 }
 
+/** Runs a test on all the named builds at once, and says on which it failed. */
+export async function onEach(builds, test) {
+  const results = await Promise.allSettled(Object.values(builds).map(test));
+  for (const [index, { status, reason }] of results.entries()) {
+    if (status === "fulfilled") continue;
+    throw new Error(`Failed on ${Object.keys(builds)[index]}`, {
+      cause: reason,
+    });
+  }
+}
+
 /** An API that answers after `?ms=`, and records how it is used. */
 async function serveUpstream() {
   const upstream = { active: 0, peak: 0, calls: [] };
@@ -50,8 +61,13 @@ const sources = new Map();
 export async function startWorker(entry, options) {
   await using stack = new AsyncDisposableStack();
   const file = `${stack.use(await tempFolder()).path}/worker.js`;
-  if (sources.has(entry)) await Deno.writeTextFile(file, sources.get(entry));
-  else sources.set(entry, await Deno.readTextFile(await bundle(entry, file)));
+  if (!sources.has(entry)) {
+    sources.set(
+      entry,
+      bundle(entry, file).then((path) => Deno.readTextFile(path)),
+    );
+  }
+  await Deno.writeTextFile(file, await sources.get(entry));
   const upstream = stack.use(await serveUpstream());
   const vars = { UPSTREAM: upstream.url };
   const worker = stack.use(await serveWorker(file, { ...options, vars }));
