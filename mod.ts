@@ -17,5 +17,6 @@
 export { Dispatch } from "./core/dispatch.ts";
 export { ClosedError, QueueFullError } from "./internal/errors.ts";
 export { exponential } from "./core/exponential.ts";
+export { singleFlight } from "./core/single_flight.ts";
 export type * from "./core/types.ts";
 export * from "./queues/mod.ts";

@@ -48,7 +48,7 @@ export class Scheduler extends TaskStates {
     this.alarms.revive(2 * HEARTBEAT);
     this.#pacer.revive();
   };
-  readonly #grace: number;
+  readonly grace: number;
   readonly #onError: (error: unknown, task: TaskInfo) => void;
   /** Tasks that were picked, and whose functions are yet to be called. */
   #picked = 0;
@@ -68,7 +68,7 @@ export class Scheduler extends TaskStates {
     this.maxGo = checkCount("maxGo", maxGo);
     this.started = checkBoolean("autoStart", autoStart);
     this.rateWindow.rate = optional(checkRate, "rate", rate);
-    this.#grace = checkTimeout("grace", grace);
+    this.grace = checkTimeout("grace", grace);
     this.#onError = checkFunction("onError", onError);
     this.queue = new QueueAdapter(queue, (error, task) => {
       if (task) this.endTask(task, "failed", error);
@@ -114,10 +114,10 @@ export class Scheduler extends TaskStates {
     const { settings } = task;
     this.register(task);
     host.addTimerReviver(this.#reviveTimers);
-    if (this.queue.accept(task)) this.#enqueueAfter(task, settings.delay);
+    if (this.queue.accept(task)) this.enqueueAfter(task, settings.delay);
     this.events?.emit("enqueued", task);
     if (settings.signal && !task.ended) {
-      settings.unlisten = onAbort(
+      settings.onEnd = onAbort(
         settings.signal,
         (reason) => this.endTask(task, "cancelled", reason),
       );
@@ -125,7 +125,8 @@ export class Scheduler extends TaskStates {
     return task.id;
   }
 
-  #enqueueAfter(task: TaskEntry, delay: number | undefined): void {
+  /** Puts a task in the queue, now or after a delay. */
+  enqueueAfter(task: TaskEntry, delay: number | undefined): void {
     if (!delay) return this.#enqueue(task);
     this.move(task, "delayed");
     task.alarm = this.alarms.set(delay, () => {
@@ -291,7 +292,7 @@ export class Scheduler extends TaskStates {
     this.queue.remove(task);
     this.move(task, "delayed");
     this.stats.retried++;
-    this.#enqueueAfter(task, delay);
+    this.enqueueAfter(task, delay);
     this.events?.emit("retrying", task, "error", error);
   }
 
@@ -321,8 +322,8 @@ export class Scheduler extends TaskStates {
     const { attempt } = task;
     this.queue.remove(task);
     this.alarms.cancel(task.alarm);
-    task.settings.unlisten?.();
     this.move(task, ending);
+    task.settings.onEnd?.(value);
     this.queue.traits?.end?.(task);
     if (task.promise) {
       // Whoever cancels knows of it, and the caller may await the promise later.
@@ -356,7 +357,7 @@ export class Scheduler extends TaskStates {
   #abort(attempt: Attempt, reason: unknown): void {
     if (attempt.aborted) return;
     this.alarms.cancel(attempt.alarm);
-    attempt.alarm = this.alarms.set(this.#grace, () => this.#abandon(attempt));
+    attempt.alarm = this.alarms.set(this.grace, () => this.#abandon(attempt));
     attempt.abort(reason);
   }
 

@@ -31,8 +31,8 @@ export interface TaskSettings {
   readonly cost?: Queued["cost"];
   readonly delay?: number | undefined;
   readonly signal?: AbortSignal | undefined;
-  /** Stops listening to `signal`. */
-  unlisten?: (() => void) | undefined;
+  /** Stops listening to `signal`, or tells the callers of a single flight. */
+  onEnd?: ((value: unknown) => void) | undefined;
 }
 
 /**

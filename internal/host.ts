@@ -85,14 +85,14 @@ export function waitInRequest<T>(
   subscribe: (
     resolve: (value: T | PromiseLike<T>) => void,
     reject: (reason: unknown) => void,
-  ) => () => void,
+  ) => (reason: unknown) => void,
   signal?: AbortSignal,
 ): Promise<T> {
   let unlisten: (() => void) | undefined, hold: RequestHold | undefined;
   return new Promise<T>((resolve, reject) => {
     const fail = (reason: unknown) => deliver(hold, reject, reason);
     const leave = (reason: unknown) => {
-      unsubscribe();
+      unsubscribe(reason);
       fail(reason);
     };
     hold = host.hold(() => leave(requestEnded()));

@@ -5,7 +5,7 @@ import fakeTimers from "@sinonjs/fake-timers";
 import { assertEquals, assertLess, assertRejects } from "@std/assert";
 import { delay } from "@std/async";
 import { describe, it } from "@std/testing/bdd";
-import { Dispatch } from "@maxgo/dispatch";
+import { Dispatch, singleFlight } from "@maxgo/dispatch";
 import { mustRun } from "../../support/commands.ts";
 import { never, range, settle } from "../../support/helpers.ts";
 
@@ -181,6 +181,18 @@ describe("A promise that nobody awaits", () => {
     const id = new Dispatch(0).submit(never, { signal: own.signal });
     assertEquals(await unhandledBy(() => own.abort()), []);
     await assertRejects(() => id);
+  });
+
+  it("is one for a single flight that fails, and none for one that is cancelled", async () => {
+    const dispatch = new Dispatch();
+    const load = singleFlight(dispatch);
+    const reasons = await unhandledBy(() => {
+      load("cancelled", never, { signal: AbortSignal.abort() });
+      load("cancelled", never);
+      dispatch.cancel(load("cancelled", never).id);
+      load("fails", fail);
+    });
+    assertEquals(reasons.map(({ message }) => message), ["Not here"]);
   });
 
   it("is one when its task fails, times out or is refused", async () => {

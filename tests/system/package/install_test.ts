@@ -11,7 +11,7 @@ import { ENTRY_POINTS, git, installed } from "./installed.ts";
 /** Everything that each entry point exports at run time. None may ever go. */
 const EXPORTS = {
   "":
-    "ClosedError Dispatch FifoQueue GroupQueue LifoQueue PriorityQueue QueueFullError exponential",
+    "ClosedError Dispatch FifoQueue GroupQueue LifoQueue PriorityQueue QueueFullError exponential singleFlight",
   "/queues": "FifoQueue GroupQueue LifoQueue PriorityQueue",
   "/stream": "DispatchStream chain flatMap map merge pipe",
   "/threads": "ThreadPool leastBusy roundRobin serve",

@@ -265,6 +265,23 @@ for (const [index, buildName] of Object.keys(WORKERD_BUILDS).entries()) {
       },
     );
 
+    sharing(
+      "shares a single flight, and hands it on when its owner disconnects",
+      "plain",
+      async (worker) => {
+        const reset = await worker.open("share", { ms: FOR_EVER });
+        await until(() => worker.upstream.active);
+        const answers = range(5).map((n) =>
+          worker.call("share", { name: `${n}`, ms: 500 }, `${n}`)
+        );
+        await reset();
+        const values = (await Promise.all(answers)).map(({ value }) => value);
+        const [_, heir, ...more] = worker.upstream.calls;
+        assertEquals([values, more], [range(5).map(() => heir.name), []]);
+        return { dead: 1 };
+      },
+    );
+
     sharing("lets parents wait for children", "single", async (worker) => {
       await worker.burst(10, "nest");
     });

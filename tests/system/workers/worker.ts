@@ -1,7 +1,7 @@
 // A Worker whose dispatches are shared by all requests. A test names the
 // dispatch and the action in the path, and gives the rest as JSON in the query.
 
-import { Dispatch, GroupQueue } from "@maxgo/dispatch";
+import { Dispatch, GroupQueue, singleFlight } from "@maxgo/dispatch";
 
 const errors = [];
 const onError = (error) => errors.push(error.message);
@@ -15,6 +15,7 @@ const DISPATCHES = {
   brisk: new Dispatch({ rate: { limit: 1, interval: 10 }, onError }),
   early: new Dispatch({ maxGo: 1, onError }),
 };
+const load = singleFlight(DISPATCHES.plain);
 const early = DISPATCHES.early.run(() => "from module scope", { delay: 50 });
 
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
@@ -61,6 +62,12 @@ const ACTIONS = {
     own.abort();
     return dispatch.get(id)?.state ?? "ended";
   },
+  /** Shares one task, whose function reads the body of its own request. */
+  share: (_, input) =>
+    load("shared", async (task) => {
+      await visit(input)(task);
+      return await input.request.text();
+    }),
   stamp: (dispatch) => dispatch.run(() => Date.now()),
   nest: (dispatch, input) =>
     dispatch.run(async (task) => {
