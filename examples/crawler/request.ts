@@ -44,11 +44,13 @@ export function isBusy(status: number): boolean {
 /** A refusal gets all the retries of `limitFetch`, and a failure gets fewer. */
 export function shouldRetry(
   failure: { response?: Response; error?: unknown; attempt: number },
-): false | undefined {
+): boolean | undefined {
   const { response, error, attempt } = failure;
-  if (response && isBusy(response.status)) return;
-  if (attempt > ((error as Error)?.name === "TimeoutError" ? 1 : 3)) {
-    return false;
+  if (!response) {
+    return attempt <= ((error as Error).name === "TimeoutError" ? 1 : 3);
+  }
+  if (isPassing(response.status) && !isBusy(response.status)) {
+    return attempt <= 3;
   }
 }
 
@@ -90,8 +92,8 @@ function refererFor(url: string, from: string): string | undefined {
 }
 
 /** How many milliseconds the host asks to be left alone. */
-export function retryAfter({ ok, headers }: Response): number {
-  const value = !ok && headers.get("retry-after") || "0";
+export function retryAfter({ status, headers }: Response): number {
+  const value = status >= 400 && headers.get("retry-after") || "0";
   if (/^\d+(\.\d+)?$/.test(value)) return Number(value) * 1000;
   // A date is counted from the host's own clock, as ours may be set otherwise.
   return httpDate(value) - (httpDate(headers.get("date") ?? "") || Date.now());

@@ -209,7 +209,7 @@ describe("Crawl", () => {
   it("retries a 5xx three times, and a 404 never", async () => {
     await using site = serve({
       "/": links("/flaky", "/down", "/missing"),
-      "/flaky": inTurn(status(500), status(502), links()),
+      "/flaky": inTurn(status(500), status(522), links()),
       "/down": status(500),
     });
     assertEquals(reasons(await crawl(site), site), {
