@@ -17,6 +17,7 @@
 
 import { inCallerContext } from "./context.ts";
 import type { Host, RequestHold } from "./host.ts";
+import { isReal } from "./timers.ts";
 
 /** The compatibility flags, which exist even where `navigator` does not. */
 export const workersFlags = (globalThis as {
@@ -80,7 +81,10 @@ export const workersHost: Host = {
       const release = addHold(lease, () => onEnded(subject!));
       const deliver: RequestHold["deliver"] = (settle, value) => {
         if (lease === current) makeCurrent(lease);
-        else if (needsMailbox) return lease.mailbox.push(() => settle(value!));
+        // Fake time would race ahead of a mailbox, which is read in real time.
+        else if (needsMailbox && isReal(setTimeout)) {
+          return lease.mailbox.push(() => settle(value!));
+        }
         settle(value!);
       };
       // Through the mailbox too, which must outlast what is in it.

@@ -121,15 +121,24 @@ describe("An idle dispatch", () => {
 });
 
 describe("Under the promises of Cloudflare's Vitest pool", () => {
+  const Cloudflare = {
+    compatibilityFlags: { handle_cross_request_promise_resolution: false },
+  };
+
+  it("tasks keep step with fake timers", async () => {
+    const { Dispatch, context } = load({ ...TIMERS, Date, Cloudflare });
+    const faked = { ...TIMERS, Date, Promise };
+    const clock = fakeTimers.withGlobal(faked).install({ now: 0 });
+    Object.assign(context, faked);
+    const dispatch = new Dispatch({ rate: { limit: 1, interval: 60_000 } });
+    const starts = [];
+    range(3).forEach(() => dispatch.enqueue(() => starts.push(clock.now)));
+    await clock.tickAsync(120_000);
+    assertEquals(starts, [0, 60_000, 120_000]);
+  });
+
   it("too many separate waits are refused, with the name of the flag", async () => {
-    const compatibilityFlags = {
-      handle_cross_request_promise_resolution: false,
-    };
-    const { Dispatch } = load({
-      ...TIMERS,
-      setInterval() {},
-      Cloudflare: { compatibilityFlags },
-    });
+    const { Dispatch } = load({ ...TIMERS, setInterval() {}, Cloudflare });
     const dispatch = new Dispatch(0);
     let result;
     while ((result = dispatch.run(never)).id) {
