@@ -14,7 +14,9 @@ export type ToWorker =
   | [Tag, "run", serial: number, input: unknown, id: number, attempt: number]
   | [Tag, "abort", serial: number, reason: SerializedError]
   // Asks for "failed" if the attempt is not running: its input or result was lost.
-  | [Tag, "check", serial: number];
+  | [Tag, "check", serial: number]
+  // The worker is about to be ended. It answers with "flushed".
+  | [Tag, "flush"];
 
 export type ToPool =
   | [Tag, "ready"]
@@ -22,4 +24,7 @@ export type ToPool =
   | [Tag, "failed", serial: number, error: SerializedError]
   // A message could not be decoded, and the runtime does not say which.
   | [Tag, "unreadable"]
+  // A result went ahead of the worker's output, so "flush" is needed at the end.
+  | [Tag, "lagging"]
+  | [Tag, "flushed"]
   | [Tag, "exiting"];

@@ -2,7 +2,8 @@ import { checkFunction } from "../internal/check.ts";
 import type { Task } from "../mod.ts";
 import { deserializeError, serializeError } from "./error_serialization.ts";
 import { TAG, type ToWorker } from "./messages.ts";
-import { connectToPool, flushOutput } from "./worker_ports.ts";
+import { OutputFlusher } from "./output_flusher.ts";
+import { connectToPool } from "./worker_ports.ts";
 
 /** What a handler sees of its task. */
 class ThreadTask implements Task {
@@ -49,6 +50,7 @@ export function serve<In, Out>(
   if (serving) throw new Error("serve() must be called only once in a worker");
   /** For each attempt, a function that makes its controller on first use. */
   const running = new Map<number, () => AbortController>();
+  const output = new OutputFlusher(() => pool.postMessage([TAG, "lagging"]));
 
   async function run(message: ToWorker & { 1: "run" }): Promise<void> {
     const [, , serial, input, id, attempt] = message;
@@ -61,7 +63,7 @@ export function serve<In, Out>(
         const task = new ThreadTask(id, attempt, getController);
         result = await handler(input as In, task);
       } finally {
-        await flushOutput();
+        await output.beforeResult();
         running.delete(serial);
       }
       pool.postMessage([TAG, "succeeded", serial, result]);
@@ -75,6 +77,8 @@ export function serve<In, Out>(
       if (message[1] === "run") run(message);
       else if (message[1] === "abort") {
         running.get(message[2])?.().abort(deserializeError(message[3]));
+      } else if (message[1] === "flush") {
+        output.beforeExit().then(() => pool.postMessage([TAG, "flushed"]));
       } else if (!running.has(message[2])) {
         const why = "The task's input or result could not be decoded";
         const error = serializeError(new DOMException(why, "DataCloneError"));

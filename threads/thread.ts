@@ -1,6 +1,7 @@
 import type { Task } from "../mod.ts";
 import { deserializeError, serializeError } from "./error_serialization.ts";
 import { TAG, type ToPool } from "./messages.ts";
+import { BEFORE_EXIT } from "./output_flusher.ts";
 import type { ThreadAssigner } from "./thread_assigner.ts";
 import type { ThreadStats } from "./types.ts";
 import {
@@ -57,7 +58,10 @@ export class Thread {
   /** Aborted attempts that still run, each with the function that clears its timeout. */
   readonly #aborted = new Map<Attempt, () => void>();
   readonly #counts = { succeeded: 0, failed: 0, restarts: 0 };
-  #clearStartTimeout: (() => void) | undefined;
+  /** Ends the wait for `"ready"` or `"flushed"`. */
+  #clearTimeout: (() => void) | undefined;
+  /** Whether the worker may hold output that `terminate` would drop. */
+  #output: "flushed" | "lagging" | "flushing" = "flushed";
   /** What to do once it has no attempts. Until then it takes no new ones. */
   #idleAction: "restart" | "retire" | undefined;
   /** The callers of `whenIdle`. */
@@ -120,7 +124,9 @@ export class Thread {
   }
 
   #afterChange(): void {
-    if (this.#idleAction && this.#attempts.size === 0) {
+    const due = this.#idleAction && this.#attempts.size === 0;
+    if (due && this.#output === "lagging") this.#flushOutput();
+    else if (due && this.#output === "flushed") {
       this.#terminate();
       if (this.#idleAction === "retire") {
         this.#terminated.then(() => this.#settleWaiters());
@@ -131,6 +137,15 @@ export class Thread {
       }
     }
     this.#assigner.assignWaiting();
+  }
+
+  #flushOutput(): void {
+    this.#output = "flushing";
+    this.worker!.postMessage([TAG, "flush"], []);
+    // The worker answers in time, unless it is stuck.
+    this.#clearTimeout = setWorkerTimeout(2 * BEFORE_EXIT, () => {
+      this.#receive([TAG, "flushed"]);
+    });
   }
 
   #settleWaiters(error?: Error): void {
@@ -153,7 +168,7 @@ export class Thread {
     } catch (error) {
       return this.#failToStart(errorMessage(error), error);
     }
-    this.#clearStartTimeout = setWorkerTimeout(START_TIMEOUT, () => {
+    this.#clearTimeout = setWorkerTimeout(START_TIMEOUT, () => {
       const seconds = START_TIMEOUT / 1000;
       this.#failToStart(`it did not call serve() within ${seconds} seconds`);
     });
@@ -178,13 +193,19 @@ export class Thread {
   #receive(message: ToPool): void {
     switch (message[1]) {
       case "ready":
-        this.#clearStartTimeout!();
+        this.#clearTimeout!();
         this.serving = true;
         if (!this.#idleAction) this.#settleWaiters();
         for (const attempt of [...this.#attempts.values()]) this.#send(attempt);
         return this.#assigner.assignWaiting();
       case "unreadable":
         return this.#findLostAttempt();
+      case "lagging":
+        if (this.#output === "flushed") this.#output = "lagging";
+        return;
+      case "flushed":
+        this.#output = "flushed";
+        return this.#afterChange();
       case "exiting":
         return this.#onExit("it exited");
     }
@@ -248,9 +269,10 @@ export class Thread {
   #terminate(): void {
     const { worker } = this;
     if (!worker) return;
-    this.#clearStartTimeout!();
+    this.#clearTimeout!();
     this.worker = undefined;
     this.serving = false;
+    this.#output = "flushed";
     const ended = new Promise((resolve) => resolve(worker.terminate()));
     this.#terminated = Promise.allSettled([this.#terminated, ended]).then(
       () => {},

@@ -18,18 +18,11 @@ interface WebEvent {
   preventDefault(): void;
 }
 
-interface Output {
-  writableLength?: number;
-  write(text: string, written: () => void): unknown;
-}
-
 const host = globalThis as unknown as Port<ToPool> & {
   WorkerGlobalScope?: unknown;
   close?: () => void;
   navigator?: { hardwareConcurrency?: number };
   process?: {
-    stdout?: Output;
-    stderr?: Output;
     /** Reaches Node's modules without an import, which would break bundlers. */
     getBuiltinModule?(name: "os" | "worker_threads"): {
       availableParallelism(): number;
@@ -122,13 +115,4 @@ export function connectToPool(listeners: Listeners<ToWorker>): Port<ToPool> {
     host.addEventListener?.("unload", () => listeners.onExit("it exited"));
   }
   return port ?? host;
-}
-
-/** Node passes a thread's output through its parent, and `terminate` drops it. */
-export function flushOutput(): Promise<unknown> | undefined {
-  if (host.WorkerGlobalScope) return undefined;
-  const pending = [host.process!.stdout, host.process!.stderr]
-    .filter((output) => output?.writableLength)
-    .map((output) => new Promise<void>((done) => output!.write("", done)));
-  return pending.length ? Promise.all(pending) : undefined;
 }

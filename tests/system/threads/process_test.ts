@@ -33,6 +33,11 @@ for (const runtime of Object.keys(RUNTIMES)) {
       assertEquals([outcomes, lines.length], [["done"], 200]);
     });
 
+    it("though nobody reads the output of its threads", async () => {
+      const { outcomes } = await play(runtime, "unread");
+      assertEquals(outcomes, Array(50).fill("done"));
+    });
+
     it("after a thread has spun past its timeout", async () => {
       const { outcomes } = await play(runtime, "spin");
       assertEquals(outcomes, [
@@ -58,6 +63,11 @@ for (const runtime of Object.keys(RUNTIMES)) {
 }
 
 describe("ThreadPool", () => {
+  it("prints the output that a result went ahead of", async () => {
+    const { outcomes, lines } = await play("node", "busy");
+    assertEquals([outcomes, lines.length], [["done"], 200]);
+  });
+
   it("fails only the task whose result cannot be decoded", async () => {
     const { outcomes } = await play("node", "deep");
     assertEquals(outcomes, [
