@@ -23,12 +23,20 @@ export interface Producer<T> {
 interface PendingNext<T> extends ListNode<PendingNext<T>> {
   resolve(result: IteratorResult<T>): void;
   reject(error: unknown): void;
+  promise: Promise<unknown> | undefined;
 }
 
 /** What the runtime gives to all async iterators, such as helper methods. */
 const asyncIteratorPrototype: object = Object.getPrototypeOf(
   Object.getPrototypeOf(async function* () {}.prototype),
 );
+
+/** The error that ends a stream. */
+interface Failure {
+  readonly error: unknown;
+  /** Whether it comes from an abort or a cancel, and so needs no handler. */
+  readonly cancelled: boolean;
+}
 
 /**
  * The consuming side of a stream, and the one place where a stream ends.
@@ -42,7 +50,7 @@ export class OutputIterator<T> {
   /** `"failing"`: the outputs that were ready go out ahead of the error. */
   #state: "new" | "open" | "failing" | "ended" = "new";
   /** The error that the consumer has yet to be given. */
-  #failure: { error: unknown } | undefined;
+  #failure: Failure | undefined;
   #cleanUp: Promise<unknown> | undefined;
 
   constructor(producer: Producer<T>) {
@@ -83,6 +91,7 @@ export class OutputIterator<T> {
       }
     }
     const answer = new Promise(this.#addPending);
+    this.#pending.newest!.promise = answer;
     if (this.#state !== "open" || this.#producer.exhausted) this.update();
     return answer;
   }
@@ -91,7 +100,13 @@ export class OutputIterator<T> {
     resolve: PendingNext<T>["resolve"],
     reject: PendingNext<T>["reject"],
   ): void => {
-    this.#pending.push({ resolve, reject, older: undefined, newer: undefined });
+    this.#pending.push({
+      resolve,
+      reject,
+      promise: undefined,
+      older: undefined,
+      newer: undefined,
+    });
   };
 
   /** Answers the consumer if it can. The producer calls it after each change. */
@@ -111,12 +126,14 @@ export class OutputIterator<T> {
 
   /** Ends with an error, which follows the outputs that are ready. */
   fail(error: unknown): void {
-    this.#stop("failing", error, { error });
+    const name = (error as Error | undefined)?.name;
+    const cancelled = name === "AbortError" || name === "ClosedError";
+    this.#stop("failing", error, { error, cancelled });
   }
 
   /** Ends with an error, and drops the outputs that are ready. */
   abort(error: unknown): void {
-    this.#stop("ended", error, { error });
+    this.#stop("ended", error, { error, cancelled: true });
   }
 
   /** Ends because the consumer has left. It rejects if the clean-up fails. */
@@ -130,7 +147,7 @@ export class OutputIterator<T> {
   #stop(
     state: "failing" | "ended",
     reason: unknown,
-    failure?: { error: unknown },
+    failure?: Failure,
   ): Promise<unknown> | undefined {
     if (this.#state === "failing" || this.#state === "ended") return undefined;
     this.#state = state;
@@ -142,12 +159,13 @@ export class OutputIterator<T> {
     return cleanUp;
   }
 
-  #answerEnd({ resolve, reject }: PendingNext<T>): void {
+  #answerEnd({ resolve, reject, promise }: PendingNext<T>): void {
     if (this.#state === "open") this.#producer.removeListeners?.();
     const failure = this.#failure;
     this.#state = "ended";
     this.#failure = undefined;
     Promise.resolve(this.#cleanUp).then(() => {
+      if (failure?.cancelled) promise!.catch(ignore);
       if (failure) reject(failure.error);
       else resolve({ value: undefined, done: true });
     });

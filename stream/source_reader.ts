@@ -16,6 +16,17 @@ interface AnyIterator<T> {
 /** Handles a rejection that nobody needs to see. */
 export function ignore(): void {}
 
+/**
+ * An input may be a promise that rejects before its handler is called. That must
+ * not end the process. Other thenables are left alone: `then` may start work.
+ */
+function markHandled(value: unknown): void {
+  if (typeof value !== "object" || !value) return;
+  try {
+    if ("then" in value) Promise.prototype.then.call(value, undefined, ignore);
+  } catch { /* It is no native promise. */ }
+}
+
 function isStream<T>(source: unknown): source is ReadableStream<T> {
   return typeof (source as ReadableStream)?.getReader === "function";
 }
@@ -37,6 +48,12 @@ export class SourceReader<T> {
       typeof methods[Symbol.iterator] !== "function" && !isStream(source)
     ) refuse(name, "an iterable or an async iterable", source);
     this.#source = source;
+    // These can be searched ahead of their turn, without being consumed.
+    if (
+      Array.isArray(source) || source instanceof Set || source instanceof Map
+    ) {
+      source.forEach(markHandled);
+    }
   }
 
   /**
@@ -59,9 +76,11 @@ export class SourceReader<T> {
   /** Ends a read, and checks its step. */
   endRead(step: Step<T>): Step<T> {
     this.#busy = false;
-    return typeof step === "object" && step
-      ? step
-      : refuse("The result of a source's next()", "an object", step);
+    if (typeof step !== "object" || !step) {
+      refuse("The result of a source's next()", "an object", step);
+    }
+    markHandled(step.value);
+    return step;
   }
 
   /** Ends a read whose promise rejected. */
