@@ -1,4 +1,5 @@
 import { inCallerContext } from "../internal/context.ts";
+import { host, onWorkers, type RequestHold } from "../internal/host.ts";
 import { LinkedList, type ListNode } from "../internal/linked_list.ts";
 import {
   ClosedError,
@@ -31,6 +32,8 @@ export class DispatchRunner<In, Item extends { input: In }>
   /** Its unfinished tasks. A `Map` would be rehashed as they come and go. */
   readonly #tasks = new LinkedList<TaskNode>();
   readonly #retryChecks = new Map<number, () => boolean>();
+  /** On Workers, the way back to its request while it has tasks. */
+  #hold: RequestHold | undefined;
   #stopped = false;
   #roomWait: AbortController | undefined;
   /** A listener runs in the context of whoever set `maxGo`, so it cannot read. */
@@ -91,7 +94,9 @@ export class DispatchRunner<In, Item extends { input: In }>
   }
 
   onChanged(): void {
-    this.#readInOwnContext!();
+    // On Workers, a stream with no task reads when its consumer next asks.
+    if (this.#hold) this.#hold.deliver(this.#readInOwnContext!);
+    else if (!onWorkers) this.#readInOwnContext!();
   }
 
   #run(item: Item, options: TaskOptions | undefined): TaskPromise<unknown> {
@@ -107,6 +112,7 @@ export class DispatchRunner<In, Item extends { input: In }>
     // The `task` option, or a listener of the dispatch, may have ended the stream.
     if (this.#stopped) this.#dispatch.cancel(node.id);
     else this.#listener.add(this);
+    if (onWorkers) this.#hold ??= host.hold(() => this.#hold = undefined);
     return task;
   }
 
@@ -114,6 +120,10 @@ export class DispatchRunner<In, Item extends { input: In }>
   #end(node: TaskNode): boolean {
     this.#tasks.remove(node);
     if (this.#retryChecks.size) this.#retryChecks.delete(node.id);
+    if (this.#hold && this.#tasks.size === 0) {
+      this.#hold.release();
+      this.#hold = undefined;
+    }
     return !this.#stopped;
   }
 

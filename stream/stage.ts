@@ -12,6 +12,7 @@ import {
   refuse,
 } from "../internal/check.ts";
 import { afterTurn, Pacer } from "../internal/event_loop.ts";
+import { warnUnknownOptions } from "../internal/options.ts";
 import { type ClosedError, Dispatch, type Task } from "../mod.ts";
 import { DispatchRunner } from "./dispatch_runner.ts";
 import { FastRunner } from "./fast_runner.ts";
@@ -20,6 +21,9 @@ import { NO_OUTPUT, OutputIterator, type Producer } from "./output_iterator.ts";
 import type { Runner, RunnerClient } from "./runner.ts";
 import { ignore, SourceReader } from "./source_reader.ts";
 import type { Handler, Source, StreamOptions } from "./types.ts";
+
+const OPTION_NAMES = "maxGo dispatch ordered buffer signal task skipOnError"
+  .split(" ");
 
 // Nobody could raise a stream's own limit from 0.
 const checkLimit = numberCheck(
@@ -31,6 +35,7 @@ const checkLimit = numberCheck(
 function readOptions<In>(options: StreamOptions<In>): StreamOptions<In> {
   const { maxGo, dispatch, ordered, buffer, signal, task, skipOnError } =
     checkObject("options", options);
+  warnUnknownOptions("A stream", options, OPTION_NAMES);
   if ((maxGo === undefined) === (dispatch === undefined)) {
     throw new TypeError(
       "options must have exactly one of maxGo and dispatch: received " +

@@ -28,6 +28,12 @@ function isError(value: unknown): value is Error {
     Object.prototype.toString.call(value) === "[object Error]";
 }
 
+/** Throws for a value that cannot be sent. Jest's jsdom lacks `structuredClone`. */
+function clone(value: unknown): unknown {
+  if (typeof structuredClone === "function") return structuredClone(value);
+  return JSON.parse(JSON.stringify([value]))[0];
+}
+
 /** Serializes a thrown value, or else the error that says why it cannot be cloned. */
 export function serializeError(value: unknown): SerializedError {
   try {
@@ -38,7 +44,7 @@ export function serializeError(value: unknown): SerializedError {
 }
 
 function serialize(error: unknown, parents: unknown[]): SerializedError {
-  if (!isError(error)) return { value: structuredClone(error) };
+  if (!isError(error)) return { value: clone(error) };
   const path = [...parents, error];
   /** Returns nothing for a part that is circular, or cannot be cloned. */
   const tryPart = (read: () => unknown): SerializedError | undefined => {

@@ -4,6 +4,7 @@ import {
   numberCheck,
   refuse,
 } from "../internal/check.ts";
+import { warnUnknownOptions } from "../internal/options.ts";
 import { ClosedError, Dispatch, type TaskPromise } from "../mod.ts";
 import { leastBusy } from "./balancers.ts";
 import { ThreadAssigner } from "./thread_assigner.ts";
@@ -14,6 +15,8 @@ import type {
   WorkerLike,
 } from "./types.ts";
 import { coreCount } from "./worker_ports.ts";
+
+const OPTION_NAMES = ["size", "perThread", "balancer", "queue"];
 
 function checkInteger(name: string, value: number, least: number): number {
   const accepts = (n: number) => Number.isInteger(n) && n >= least;
@@ -67,6 +70,7 @@ export class ThreadPool<In = unknown, Out = unknown>
     checkFunction("spawn", spawn);
     const { size = coreCount(), perThread = 1, balancer = leastBusy(), queue } =
       checkObject("options", options);
+    warnUnknownOptions("ThreadPool", options, OPTION_NAMES);
     checkInteger("size", size, 0);
     this.#perThread = checkInteger("perThread", perThread, 1);
     checkFunction("balancer", balancer);

@@ -5,6 +5,7 @@ import {
   assertThrows,
 } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
+import { stub } from "@std/testing/mock";
 import {
   leastBusy,
   roundRobin,
@@ -24,6 +25,15 @@ describe("ThreadPool", () => {
       globalThis.process.getBuiltinModule("os").availableParallelism();
     const pool = new ThreadPool(spawn, { size: undefined, queue: undefined });
     assertEquals([pool.size, pool.dispatch.maxGo], [cores, cores]);
+  });
+
+  it("warns once of an unknown option, and goes on", () => {
+    using warn = stub(console, "warn");
+    const make = () => new ThreadPool(spawn, { size: 3, maxThreads: 1 });
+    assertEquals([make().size, make().size], [3, 3]);
+    assertEquals(warn.calls.map((call) => call.args), [
+      ['ThreadPool ignores the unknown option "maxThreads"'],
+    ]);
   });
 
   it("refuses bad arguments, and changes nothing", async () => {

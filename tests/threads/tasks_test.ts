@@ -6,7 +6,7 @@ import {
 } from "@std/assert";
 import { it } from "@std/testing/bdd";
 import { FakeTime } from "@std/testing/time";
-import { LifoQueue } from "@maxgo/dispatch";
+import { GroupQueue, LifoQueue } from "@maxgo/dispatch";
 import { roundRobin } from "@maxgo/dispatch/threads";
 import { advance, assertEmpty, range } from "../support/helpers.ts";
 import { begin, column, describePools, errorOf } from "./support.ts";
@@ -47,6 +47,29 @@ describePools((makePool) => {
       await Promise.all(tasks);
       assertEquals(order, expected);
     }
+  });
+
+  it("keeps the budgets of a GroupQueue, with the cost of each task", async () => {
+    const queue = new GroupQueue({ budgets: { bytes: { limit: 10 } } });
+    await using pool = makePool({ queue, perThread: 3 });
+    const run = (input, bytes) =>
+      pool.run(input, { group: "a", cost: { bytes } });
+    const results = [run(["hold"], 6), run(["echo", "heavy"], 5)];
+    assertEquals(await pool.run(["echo", "other"], { group: "b" }), "other");
+    const { running, length, spent } = queue.get("a");
+    assertEquals([running, length, spent], [1, 1, { bytes: 6 }]);
+    await pool.run(["release", "held"], { group: "b" });
+    assertEquals(await Promise.all(results), ["held", "heavy"]);
+  });
+
+  it("lets a cancelled task be awaited late", async () => {
+    await using pool = makePool();
+    await pool.run(["echo"]);
+    const tasks = [pool.run(["untilAborted"]), pool.run(["echo"])];
+    const next = pool.run(["echo"]);
+    for (const { id } of tasks) pool.dispatch.cancel(id, "enough");
+    await next;
+    assertEquals(await Promise.all(tasks.map(errorOf)), ["enough", "enough"]);
   });
 
   it("gives a handler's error with its name, message, stack and fields", async () => {

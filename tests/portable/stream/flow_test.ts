@@ -5,7 +5,8 @@ import {
   assertThrows,
 } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
-import { Dispatch } from "@maxgo/dispatch";
+import { stub } from "@std/testing/mock";
+import { Dispatch, GroupQueue } from "@maxgo/dispatch";
 import { merge } from "@maxgo/dispatch/stream";
 import { range, settle, watch } from "../../support/helpers.ts";
 import { collect, counter, manual, same, STAGES } from "./support.ts";
@@ -108,6 +109,35 @@ for (const [name, stage] of Object.entries(STAGES)) {
       }, { dispatch, task, ordered: false, buffer: 2 });
       assertEquals(await collect(stream), [1, 2, 3]);
       assertEquals(dispatch.stats().retried, 3);
+    });
+
+    it("keeps a budget of its dispatch's queue, with the cost of each input", async () => {
+      const queue = new GroupQueue({ budgets: { bytes: { limit: 10 } } });
+      const [dispatch, handler] = [new Dispatch({ queue }), manual()];
+      const task = (bytes) => ({ group: "disk", cost: { bytes } });
+      const all = collect(stage([6, 4, 5], handler, { dispatch, task }));
+      while (handler.calls.length < 2) await settle();
+      await settle();
+      assertEquals(handler.calls.length, 2);
+      assertEquals(queue.get("disk").spent, { bytes: 10 });
+      for (const index of range(3)) {
+        while (!handler.calls[index]) await settle();
+        handler.calls[index].resolve(index);
+      }
+      assertEquals(await all, range(3));
+      const tooLarge = collect(stage([11], same, { dispatch, task }));
+      await assertRejects(() => tooLarge, RangeError);
+    });
+
+    it("warns once of an unknown option, and goes on", async () => {
+      using warn = stub(console, "warn");
+      const options = { maxGo: 1, [`${name}Order`]: false };
+      for (const _ of range(2)) {
+        assertEquals(await collect(stage([1], same, options)), [1]);
+      }
+      assertEquals(warn.calls.map((call) => call.args), [
+        [`A stream ignores the unknown option "${name}Order"`],
+      ]);
     });
 
     it("lets timers fire during an endless run of instant tasks", async () => {

@@ -3,15 +3,24 @@ import { assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { bundle, tempFolder } from "../../support/commands.ts";
 import { range } from "../../support/helpers.ts";
-import { serveWorker, WORKERD_BUILDS } from "../../support/workerd.ts";
+import {
+  serveWorker,
+  WORKERD_BUILDS,
+  WORKERD_FLAGGED,
+} from "../../support/workerd.ts";
 
-for (const [name, build] of Object.entries(WORKERD_BUILDS)) {
+const BUILDS = { ...WORKERD_BUILDS, ...WORKERD_FLAGGED };
+
+let source;
+
+for (const [name, build] of Object.entries(BUILDS)) {
   const withWorker = async (test) => {
     await using folder = await tempFolder();
-    const script = await bundle(
-      "tests/system/stream/fixtures/worker.ts",
-      join(folder.path, "worker.js"),
+    const script = join(folder.path, "worker.js");
+    source ??= await Deno.readTextFile(
+      await bundle("tests/system/stream/fixtures/worker.ts", script),
     );
+    await Deno.writeTextFile(script, source);
     await using worker = await serveWorker(script, { build });
     await test(async (path, body) => {
       const response = await fetch(worker.url + path, { method: "POST", body });
@@ -21,7 +30,7 @@ for (const [name, build] of Object.entries(WORKERD_BUILDS)) {
     });
   };
 
-  describe(`map() on a dispatch that requests share, on ${name} workerd,`, () => {
+  describe(`map() on a dispatch that requests share, on workerd (${name}),`, () => {
     it("runs each stream in its own request, under the one limit", () =>
       withWorker(async (post) => {
         for (const dispatch of ["open", "full"]) {
