@@ -25,6 +25,10 @@ import type { Handler, Source, StreamOptions } from "./types.ts";
 const OPTION_NAMES = "maxGo dispatch ordered buffer signal task skipOnError"
   .split(" ");
 
+/** While this many results wait, inputs are added to a dispatch in batches. */
+const BATCH_FROM = 8;
+const BATCH_MICROTASKS = 16;
+
 // Nobody could raise a stream's own limit from 0.
 const checkLimit = numberCheck(
   "an integer >= 1 or Infinity",
@@ -71,6 +75,7 @@ export abstract class Stage<In, Out, Result>
   readonly #pacer = new Pacer();
   /** `"waiting"`: for the source, or for room in the dispatch. */
   #reading: "ready" | "waiting" | "done" = "ready";
+  #batching = false;
   #stopped = false;
   /** The error of a dispatch that closed before the source ended. */
   #closedError: ClosedError | undefined;
@@ -107,7 +112,25 @@ export abstract class Stage<In, Out, Result>
     return (maxGo === Infinity ? buffer ?? 64 : maxGo + (buffer ?? maxGo)) || 1;
   }
 
+  /**
+   * A quick consumer takes one result in each microtask. Replacing each input at
+   * once would make a dispatch pick tasks one by one, which takes half as long again.
+   */
   readAhead(): void {
+    const { size, unfinished } = this.outputs;
+    if (this.runner instanceof FastRunner || size - unfinished < BATCH_FROM) {
+      this.#fillWindow();
+    } else if (!this.#batching && size < this.#window) this.#fillWindowSoon();
+  }
+
+  async #fillWindowSoon(): Promise<void> {
+    this.#batching = true;
+    for (let waited = 0; waited < BATCH_MICROTASKS; waited++) await undefined;
+    this.#batching = false;
+    this.#fillWindow();
+  }
+
+  #fillWindow(): void {
     while (
       this.#reading === "ready" && !this.#stopped &&
       this.outputs.size < this.#window
@@ -125,7 +148,7 @@ export abstract class Stage<In, Out, Result>
 
   resumeReading(): void {
     this.#reading = "ready";
-    this.readAhead();
+    this.#fillWindow();
   }
 
   #addInput(step: IteratorResult<In, unknown>): void {
@@ -144,7 +167,7 @@ export abstract class Stage<In, Out, Result>
     } catch (error) {
       this.failStream(error);
     }
-    this.readAhead();
+    this.#fillWindow();
   };
 
   readonly #onReadError = (error: unknown): void => {

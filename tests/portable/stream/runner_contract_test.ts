@@ -41,6 +41,20 @@ for (const [name, limit] of Object.entries(RUNNERS)) {
       assertEquals(await all, range(4));
     });
 
+    it("fills its window again, however few results were taken", async () => {
+      const source = counter();
+      const stream = map(source, () => {}, limit(16));
+      let consumed = 0;
+      for (const count of [1, 1, 5, 40]) {
+        for (const _ of range(count)) await stream.next();
+        consumed += count;
+        while (source.taken < consumed + 32) await settle();
+        await settle();
+        assertEquals(source.taken, consumed + 32);
+      }
+      await stream.return();
+    });
+
     it("frees the slot however a handler ends", async () => {
       const skipped = [];
       const handlers = [
