@@ -2,8 +2,8 @@ import { checkFunction } from "../internal/check.ts";
 import type { Middleware } from "./types.ts";
 
 /**
- * Joins middleware into one. The first is outermost: it sees each input first,
- * and each result last.
+ * Combines several middleware into one. The first is the outermost: it sees each
+ * input first, and each result last.
  *
  * @example
  * ```ts

@@ -51,8 +51,8 @@ function writableSource<In>(
 }
 
 /**
- * A {@linkcode map} for `pipeThrough`, which passes backpressure, errors and
- * cancelling both ways.
+ * {@linkcode map} as a pair of web streams, for `pipeThrough`. Backpressure,
+ * errors and cancellation pass through it in both directions.
  *
  * @example
  * ```ts
@@ -65,12 +65,12 @@ function writableSource<In>(
  * ```
  */
 export class DispatchStream<In, Out> {
-  /** Gives the results. Cancelling it cancels the tasks, and errors `writable`. */
+  /** The results. Cancelling it cancels the tasks, and makes `writable` fail. */
   readonly readable: ReadableStream<Out>;
-  /** Takes the inputs. Aborting it cancels the tasks, and errors `readable`. */
+  /** The inputs. Aborting it cancels the tasks, and makes `readable` fail. */
   readonly writable: WritableStream<In>;
 
-  /** Makes a stream that runs `handler` for each chunk written to it. */
+  /** Creates a stream that runs `handler` for each chunk written to it. */
   constructor(handler: Handler<In, Out>, options: StreamOptions<In>) {
     const { source, writable } = writableSource<In>((reason) =>
       iterator.abort(reason)

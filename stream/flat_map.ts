@@ -53,11 +53,11 @@ class FlatMapStage<In, Out> extends Stage<In, Out, Source<Out>> {
 }
 
 /**
- * Like {@linkcode map}, for a handler that gives any number of outputs.
+ * Like {@linkcode map}, but the handler returns any number of outputs.
  *
- * The handler may be a generator, whose body counts as the task. While it waits
- * for the consumer it holds no slot, though its `timeout` runs on. It is not
- * retried after its first output.
+ * The handler may be a generator, whose whole body runs as one task. While it
+ * waits for the consumer it holds no slot, but its `timeout` keeps counting. It
+ * is not retried after its first output.
  *
  * @example
  * ```ts

@@ -17,9 +17,9 @@ export class MapStage<In, Out> extends Stage<In, Out, Out> {
 }
 
 /**
- * Runs `handler` for each input under a limit, and yields the results. It reads
- * the source only as fast as they are consumed. However it ends, it closes the
- * source and cancels its tasks.
+ * Runs `handler` for each input with a concurrency limit, and yields the results.
+ * It reads the source only as fast as you consume them. If the stream ends early,
+ * it closes the source and cancels its tasks.
  *
  * @example
  * ```ts

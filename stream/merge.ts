@@ -57,8 +57,8 @@ class Merger<T> implements Producer<T> {
 }
 
 /**
- * Yields the items of several sources as they come, until all have ended. If
- * one throws, or the consumer leaves, it closes them all.
+ * Yields the items of several sources as they arrive, until all have ended. If a
+ * source throws, or the consumer stops early, it closes every source.
  *
  * @example
  * ```ts

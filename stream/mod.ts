@@ -1,6 +1,7 @@
 /**
- * Runs a handler over an array, a generator or a `ReadableStream`, under a
- * limit and with backpressure. Each stage is the source of the next.
+ * Runs a handler for each item of an array, a generator or a `ReadableStream`,
+ * with a concurrency limit and backpressure. One stream can be the source of
+ * another.
  *
  * ```ts
  * import { flatMap, map } from "@maxgo/dispatch/stream";

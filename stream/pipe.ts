@@ -2,10 +2,10 @@ import { checkFunction } from "../internal/check.ts";
 import type { Handler } from "./types.ts";
 
 /**
- * Joins steps into one handler, in which the output of each is the input of the
- * next. They share one task, and none begins after that task is aborted.
+ * Joins steps into one handler. The output of each step is the input of the next.
+ * The steps share one task, and no step starts after that task is aborted.
  *
- * Types are inferred for up to eight steps. For more, make a pipe of pipes.
+ * Types are inferred for up to eight steps. For more, pass pipes to `pipe`.
  *
  * @example
  * ```ts
@@ -76,7 +76,7 @@ export function pipe<A, B, C, D, E, F, G, H, I>(
   g: Handler<G, H>,
   h: Handler<H, I>,
 ): Handler<A, I>;
-/** Joins any number of steps that keep the type. */
+/** Joins any number of steps whose input and output have the same type. */
 export function pipe<T>(...steps: Handler<T, T>[]): Handler<T, T>;
 export function pipe(
   ...steps: Handler<unknown, unknown>[]

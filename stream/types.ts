@@ -1,34 +1,35 @@
 import type { Dispatch, Task, TaskOptions } from "../mod.ts";
 
-/** Where inputs come from: an array, a generator, a `ReadableStream`, a stage. */
+/** The inputs: an array, a generator, a `ReadableStream` or another stream. */
 export type Source<T> = Iterable<T> | AsyncIterable<T>;
 
-/** The work for one input, which runs as a task. */
+/** The function that runs for each input, as a task. */
 export type Handler<In, Out> = (
   input: In,
   task: Task,
 ) => Out | PromiseLike<Out>;
 
-/** Wraps a handler in another of the same shape. */
+/** Takes a handler, and returns a handler that wraps it. */
 export type Middleware<In, Out> = (next: Handler<In, Out>) => Handler<In, Out>;
 
-/** The options of a stream. Give exactly one of `maxGo` and `dispatch`. */
+/** The options of a stream. Pass exactly one of `maxGo` and `dispatch`. */
 export interface StreamOptions<In> {
-  /** A limit of its own: an integer, 1 or more, or `Infinity`. */
+  /** Its own concurrency limit: an integer of 1 or more, or `Infinity`. */
   maxGo?: number | undefined;
-  /** A dispatch that it shares, whose limits and defaults apply. */
+  /** A dispatch to share. Its limits and defaults apply. */
   dispatch?: Dispatch | undefined;
-  /** With `false`, outputs come as they are ready. Default: `true`. */
+  /** If `false`, each output comes as soon as it is ready. Default: `true`. */
   ordered?: boolean | undefined;
   /**
-   * How many inputs beyond `maxGo` may be taken and not yet consumed. Default:
-   * `maxGo`. With an infinite `maxGo` it is the whole window, by default 64.
+   * How many inputs may be read ahead, in addition to `maxGo`. Default: `maxGo`.
+   * If `maxGo` is `Infinity`, this alone limits the inputs that are read and not
+   * yet consumed, and the default is 64.
    */
   buffer?: number | undefined;
-  /** Aborting it ends the stream with its reason. */
+  /** Aborting it ends the stream, which throws the reason of the abort. */
   signal?: AbortSignal | undefined;
-  /** The options of every task, or a function that gives those of each. */
+  /** The options of every task, or a function that returns them for an input. */
   task?: TaskOptions | ((input: In) => TaskOptions) | undefined;
-  /** Is told of each input that fails, and the stream goes on. */
+  /** Is called for each input that fails, and the stream continues. */
   skipOnError?: ((error: unknown, input: In) => void) | undefined;
 }

@@ -1,8 +1,8 @@
 import type { Balancer } from "./types.ts";
 
 /**
- * Makes a balancer that picks the thread with the fewest running tasks, and the
- * first of those that tie. So a light load starts few threads.
+ * Returns a balancer that chooses the thread with the fewest running tasks. In a
+ * tie it chooses the first, so a light load starts few threads.
  *
  * @example
  * ```ts
@@ -19,8 +19,8 @@ export function leastBusy(): Balancer {
 }
 
 /**
- * Makes a balancer that gives the threads turns, and passes over the full ones.
- * It remembers its last pick, so each pool needs its own.
+ * Returns a balancer that chooses each thread in turn, and skips the full ones.
+ * It remembers its last choice, so do not share it between pools.
  *
  * @example
  * ```ts

@@ -30,14 +30,14 @@ let serving = false;
 
 /**
  * Runs the tasks that a {@linkcode ThreadPool} sends to this worker. Call it
- * once, within ten seconds of the worker's start. Here `task.waitFor` only
- * awaits.
+ * once, within ten seconds of the worker's start. In a worker, `task.waitFor`
+ * only awaits the promise, and does not free the slot.
  *
  * @example
  * ```ts
  * import { serve } from "@maxgo/dispatch/threads";
  *
- * // It throws anywhere but in a worker.
+ * // serve() throws outside a worker.
  * if ("WorkerGlobalScope" in globalThis) {
  *   serve((numbers: number[]) => numbers.toSorted((a, b) => a - b));
  * }

@@ -40,8 +40,8 @@ function closedError(): ClosedError {
 }
 
 /**
- * Runs tasks in worker threads, whose script calls {@linkcode serve}. Keys,
- * cancelling, timeouts and retries are those of its {@linkcode Dispatch}.
+ * Runs tasks in worker threads, whose script calls {@linkcode serve}. Priorities,
+ * cancellation, timeouts and retries work as in a {@linkcode Dispatch}.
  *
  * @example
  * ```ts
@@ -59,13 +59,13 @@ function closedError(): ClosedError {
  */
 export class ThreadPool<In = unknown, Out = unknown>
   implements AsyncDisposable {
-  /** Holds its tasks: for `setKey`, `cancel`, events and a `Monitor`. */
+  /** Holds the tasks. Use it for `setKey`, `cancel`, events and a `Monitor`. */
   readonly dispatch: Dispatch;
   readonly #assigner: ThreadAssigner;
   readonly #perThread: number;
   #closing: Promise<void> | undefined;
 
-  /** Makes a pool. It calls `spawn` for a thread when a task first needs that. */
+  /** Creates a pool. It calls `spawn` when a task needs a new thread. */
   constructor(spawn: () => WorkerLike, options: ThreadPoolOptions = {}) {
     checkFunction("spawn", spawn);
     const { size = coreCount(), perThread = 1, balancer = leastBusy(), queue } =
@@ -88,8 +88,8 @@ export class ThreadPool<In = unknown, Out = unknown>
   }
 
   /**
-   * How many threads it may have. A thread that is no longer wanted ends after
-   * its running tasks. At 0, tasks wait.
+   * The maximum number of threads. If you lower it, the extra threads end after
+   * their running tasks. At 0, no task starts.
    */
   get size(): number {
     return this.#assigner.threads.length;
@@ -101,8 +101,8 @@ export class ThreadPool<In = unknown, Out = unknown>
   }
 
   /**
-   * Runs the worker's handler on a copy of `input`, which is made when the task
-   * starts. If the task is refused, the promise rejects and its `id` is 0.
+   * Runs the worker's handler and returns its result. `input` is copied when the
+   * task starts. If the task is refused, the promise rejects and its `id` is 0.
    */
   run(input: In, options?: ThreadTaskOptions): TaskPromise<Out> {
     let transfer: object[] | undefined;
@@ -117,14 +117,14 @@ export class ThreadPool<In = unknown, Out = unknown>
     );
   }
 
-  /** Gives a snapshot of each thread, in order of `index`. */
+  /** Returns a snapshot of each thread, in order of `index`. */
   stats(): ThreadStats[] {
     return this.#assigner.threads.map((thread) => thread.stats());
   }
 
   /**
-   * Replaces a thread after its running tasks, and gives it no more meanwhile.
-   * The promise resolves when the new worker serves, and rejects if it cannot.
+   * Replaces a thread after its running tasks, and sends it no new ones until then.
+   * Resolves when the new worker has called `serve`. Rejects if it cannot start.
    */
   async restart(index: number): Promise<void> {
     if (checkInteger("index", index, 0) >= this.size) {
@@ -134,13 +134,13 @@ export class ThreadPool<In = unknown, Out = unknown>
     await this.#assigner.restart(index);
   }
 
-  /** Refuses new tasks, lets the accepted ones end, and then ends the threads. */
+  /** Refuses new tasks, waits for the accepted ones, and then ends the threads. */
   async close(): Promise<void> {
     await this.dispatch.close();
     await this.#closing;
   }
 
-  /** Lets the pool go idle, and closes it. */
+  /** Waits until the pool is idle, and then closes it. */
   async [Symbol.asyncDispose](): Promise<void> {
     await this.dispatch[Symbol.asyncDispose]();
     await this.close();

@@ -1,6 +1,6 @@
 import type { Queue, TaskOptions } from "../mod.ts";
 
-/** What a pool needs of a Web Worker, or of one of Node's `worker_threads`. */
+/** A Web Worker, or a `Worker` of Node's `worker_threads`. */
 export interface WorkerLike {
   /** Sends a message, and moves the objects in `transfer`. */
   postMessage(message: unknown, transfer: never[]): void;
@@ -10,11 +10,11 @@ export interface WorkerLike {
 
 /** The options of a `ThreadPool`. */
 export interface ThreadPoolOptions {
-  /** How many threads it may have. Default: the number of cores. */
+  /** The maximum number of threads. Default: the number of cores. */
   size?: number | undefined;
-  /** How many tasks one thread may have at once. Default: 1. */
+  /** How many tasks one thread may run at once. Default: 1. */
   perThread?: number | undefined;
-  /** Picks the thread for each task. Default: `leastBusy()`. */
+  /** Chooses the thread for each task. Default: `leastBusy()`. */
   balancer?: Balancer | undefined;
   /** A new, empty queue. Default: by key, then first in, first out. */
   queue?: Queue | undefined;
@@ -22,17 +22,17 @@ export interface ThreadPoolOptions {
 
 /** The options of one task of a `ThreadPool`. */
 export interface ThreadTaskOptions extends TaskOptions {
-  /** Transferable objects of the input, to move and not copy. Not with `retry`. */
+  /** Objects in the input to move instead of copying. Not allowed with `retry`. */
   transfer?: readonly object[] | undefined;
 }
 
-/** A snapshot of one thread. Its counts carry over to its replacements. */
+/** A snapshot of one thread. Its counts continue when its worker is replaced. */
 export interface ThreadStats {
-  /** Its place in the pool, from 0. */
+  /** Its position in the pool, starting at 0. */
   index: number;
-  /** Attempts that it has now. */
+  /** Attempts that it is running now. */
   running: number;
-  /** Attempts that gave a result. */
+  /** Attempts that returned a result. */
   succeeded: number;
   /** Attempts that threw, were aborted, or were lost with the thread. */
   failed: number;
@@ -40,5 +40,5 @@ export interface ThreadStats {
   restarts: number;
 }
 
-/** Picks one of the threads that have room. They come in order of `index`. */
+/** Receives the threads that have room, in order of `index`, and returns one. */
 export type Balancer = (threads: readonly ThreadStats[]) => ThreadStats;
