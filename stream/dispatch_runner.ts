@@ -1,5 +1,10 @@
 import { inCallerContext } from "../internal/context.ts";
-import { host, onWorkers, type RequestHold } from "../internal/host.ts";
+import {
+  deliver,
+  host,
+  onWorkers,
+  type RequestHold,
+} from "../internal/host.ts";
 import { LinkedList, type ListNode } from "../internal/linked_list.ts";
 import {
   ClosedError,
@@ -95,8 +100,8 @@ export class DispatchRunner<In, Item extends { input: In }>
 
   onChanged(): void {
     // On Workers, a stream with no task reads when its consumer next asks.
-    if (this.#hold) this.#hold.deliver(this.#readInOwnContext!);
-    else if (!onWorkers) this.#readInOwnContext!();
+    if (onWorkers && this.#tasks.size === 0) return;
+    deliver(this.#hold, this.#readInOwnContext!);
   }
 
   #run(item: Item, options: TaskOptions | undefined): TaskPromise<unknown> {
