@@ -41,12 +41,15 @@ export async function readBody(
   nextChunk: () => Promise<{ done?: boolean; value?: Uint8Array | undefined }>,
   maxBytes: number,
 ): Promise<Uint8Array<ArrayBuffer> | undefined> {
-  const chunks: Uint8Array<ArrayBuffer>[] = [];
-  for (let size = 0; size <= maxBytes;) {
-    const { done, value } = await nextChunk();
-    if (done) return new Uint8Array(await new Blob(chunks).arrayBuffer());
-    chunks.push(value as Uint8Array<ArrayBuffer>);
-    size += value!.byteLength;
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  for (let next = await nextChunk(); !next.done; next = await nextChunk()) {
+    size += next.value!.length;
+    if (size > maxBytes) return undefined;
+    chunks.push(next.value!);
   }
-  return undefined;
+  // Not through a Blob: the one of jsdom cannot be read.
+  const body = new Uint8Array(size);
+  for (const chunk of chunks.reverse()) body.set(chunk, size -= chunk.length);
+  return body;
 }

@@ -8,6 +8,7 @@ import {
   optional,
   refuse,
 } from "../internal/check.ts";
+import { warnUnknownOptions } from "../internal/options.ts";
 import type { Dispatch, TaskState } from "../mod.ts";
 import type { HistoryLimits } from "./history.ts";
 import { FINAL_STATES } from "./tracker.ts";
@@ -29,6 +30,9 @@ export function readOptions(options: MonitorOptions): Settings {
   const { history = {}, stuckAfter = 60_000, token, basePath = "/" } =
     checkObject("options", options);
   const { max = 1000, ttl = 300_000 } = checkObject("history", history);
+  const known = ["history", "stuckAfter", "token", "basePath"];
+  warnUnknownOptions("Monitor", options, known);
+  warnUnknownOptions("Monitor's history", history, ["max", "ttl"]);
   return {
     history: {
       max: checkCount("history.max", max),
@@ -72,7 +76,7 @@ export function readFilter(
   return { state, limit: checkCount("limit", limit) };
 }
 
-/** The decoded segments of a path, or nothing if its encoding is broken. */
+/** The decoded segments of a path, or `undefined` if its encoding is broken. */
 export function splitPath(path: string): string[] | undefined {
   try {
     return path.split("/").filter(Boolean).map(decodeURIComponent);

@@ -4,6 +4,7 @@ import {
   numberCheck,
   optional,
 } from "../internal/check.ts";
+import { warnUnknownOptions } from "../internal/options.ts";
 import {
   LONGEST_TIMER,
   type Timer,
@@ -25,8 +26,8 @@ const checkEveryTasks = numberCheck(
 /**
  * Logs a line for each dispatch, at an interval or after a number of tasks.
  *
- * The timer is only a reminder. On Workers it cannot be set at module scope and
- * dies with its request, so the end of a task also writes an overdue report.
+ * On Workers the timer cannot be set at module scope, and dies with its request.
+ * So the end of a task also writes a report that is overdue.
  */
 export class Report {
   readonly #trackers: ReadonlyMap<string, Tracker>;
@@ -36,6 +37,7 @@ export class Report {
   readonly #unsubscribes: (() => void)[] = [];
   #due = Infinity;
   #timer: Timer;
+  #timerCount = 0;
   #stopped = false;
 
   constructor(
@@ -48,6 +50,11 @@ export class Report {
       every = everyTasks === undefined ? 10_000 : Infinity,
       log = (line: string) => console.log(line),
     } = checkObject("options", options);
+    warnUnknownOptions("Monitor.report", options, [
+      "every",
+      "everyTasks",
+      "log",
+    ]);
     optional(checkEveryTasks, "everyTasks", everyTasks);
     this.#every = checkEvery("every", every);
     this.#log = checkFunction("log", log);
@@ -81,13 +88,18 @@ export class Report {
     for (const [name, tracker] of this.#trackers) this.#write(name, tracker);
   }
 
-  /** Replaces the timer with one that does not keep the program alive. */
+  /**
+   * Replaces the timer with one that does not keep the program alive. It does
+   * not ask the clock whether it is due, since that may be frozen or set back.
+   */
   #setTimer(delay: number): void {
     if (this.#timer !== undefined) clearTimeout(this.#timer);
+    const count = ++this.#timerCount;
     this.#timer = delay === Infinity ? undefined : trySetTimeout(() => {
-      const now = this.#timeline.now();
-      if (now >= this.#due) this.#reportAll(now);
-      else this.#setTimer(this.#due - now);
+      // On Workers, one request cannot clear the timer of another.
+      if (count !== this.#timerCount) return;
+      if (delay > LONGEST_TIMER) this.#setTimer(delay - LONGEST_TIMER);
+      else this.#reportAll(this.#timeline.now());
     }, Math.min(Math.ceil(delay), LONGEST_TIMER));
     (this.#timer as { unref?: () => void } | undefined)?.unref?.();
   }

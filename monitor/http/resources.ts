@@ -1,6 +1,7 @@
 // What each method does to a dispatch, to its list of tasks, and to one task.
 
 import { checkKey, numberCheck, refuse } from "../../internal/check.ts";
+import { domException } from "../../internal/host.ts";
 import { HttpError, readBody } from "../../internal/http.ts";
 import type { TaskState } from "../../mod.ts";
 import { readFilter } from "../options.ts";
@@ -88,7 +89,7 @@ export function taskResource(tracker: Tracker, idText: string): Resource {
     DELETE() {
       const before = find();
       const message = "The task was cancelled through the monitor";
-      if (!dispatch.cancel(id, new DOMException(message, "AbortError"))) {
+      if (!dispatch.cancel(id, domException(message))) {
         throw new HttpError(409, `Task ${id} has ended: ${before.state}`);
       }
       // There may be no history to find it in.

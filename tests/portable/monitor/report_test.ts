@@ -4,7 +4,12 @@ import { assertEquals, assertMatch, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { stub } from "@std/testing/mock";
 import { FakeTime } from "@std/testing/time";
-import { advance, range, settle } from "../../support/helpers.ts";
+import {
+  advance,
+  range,
+  settle,
+  stubWallClock,
+} from "../../support/helpers.ts";
 import { throwing, watched } from "./watched.ts";
 
 function collect(monitor, options) {
@@ -75,6 +80,19 @@ describe("Monitor.report()", () => {
     assertEquals(lines.length, 1);
     monitor[Symbol.dispose]();
     assertEquals(time.next(), false);
+  });
+
+  it("keeps to its interval when the clock is frozen or set back", () => {
+    using time = new FakeTime();
+    let date = time.now;
+    using _ = stubWallClock(() => date);
+    using monitor = new Monitor({ a: new Dispatch() });
+    const { lines } = collect(monitor, { every: 100 });
+    time.tick(300);
+    assertEquals(lines.length, 3);
+    date -= 3_600_000;
+    time.tick(100);
+    assertEquals(lines.length, 4);
   });
 
   it("may be stopped by its own log", () => {

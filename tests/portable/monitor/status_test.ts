@@ -160,6 +160,20 @@ describe("Monitor.status()", () => {
     });
   });
 
+  it("gains no time from steps of the clock that cancel out", async () => {
+    let date = Date.now();
+    using _ = stubWallClock(() => date);
+    await using w = watched();
+    const { id } = w.hold();
+    await settle();
+    for (let step = 0; step < 10; step++) {
+      date += step % 2 ? 3_600_000 : -3_600_000;
+      w.monitor.snapshot();
+    }
+    assertEquals(w.monitor.snapshot().crawl.stuck, []);
+    assertEquals(w.monitor.status("crawl", id).state, "running");
+  });
+
   it("gives undefined for an unknown id, and refuses an unknown name", async () => {
     await using w = watched();
     for (const id of [0, 1, 0.5, NaN]) {
@@ -278,5 +292,21 @@ describe("Monitor.tasks()", () => {
     assertThrows(() => w.ids({ state: "done" }), RangeError, "state must");
     assertThrows(() => w.ids({ limit: -1 }), RangeError, "limit must");
     assertThrows(() => w.ids("failed"), TypeError, "filter must");
+  });
+});
+
+describe("Monitor options", () => {
+  it("warns once for each name that it does not know, and goes on", async () => {
+    using warn = stub(console, "warn");
+    for (let i = 0; i < 2; i++) {
+      await using w = watched({}, { tokn: "x", history: { size: 1, max: 0 } });
+      w.monitor.report({ interval: 5, every: 1e6 });
+      await w.crawl.run(() => {});
+      assertEquals(w.ids(), []);
+    }
+    assertEquals(
+      warn.calls.map(({ args }) => args[0].match(/"(\w+)"/)[1]),
+      ["tokn", "size", "interval"],
+    );
   });
 });

@@ -1,5 +1,6 @@
 import { join } from "node:path";
 import {
+  assert,
   assertEquals,
   assertLess,
   assertMatch,
@@ -8,15 +9,33 @@ import {
 } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { bundle, tempFolder } from "../../support/commands.ts";
-import { serveWorker, WORKERD_BUILDS } from "../../support/workerd.ts";
+import {
+  serveWorker,
+  WORKERD_BUILDS,
+  WORKERD_FLAGGED,
+} from "../../support/workerd.ts";
 import { until } from "./until.ts";
 
-async function withWorker(build, test) {
+/** Runs a test in every build, and under every flag, at once: they mostly wait. */
+async function inEachWorkerd(test) {
   await using folder = await tempFolder();
   const main = await bundle(
     join(import.meta.dirname, "programs/worker.ts"),
     join(folder.path, "worker.js"),
   );
+  const builds = Object.entries({ ...WORKERD_BUILDS, ...WORKERD_FLAGGED });
+  const failures = await Promise.all(builds.map(async ([name, build]) => {
+    const copy = join(folder.path, `${name}.js`);
+    await Deno.copyFile(main, copy);
+    return await withWorker(copy, build, test).then(
+      () => [],
+      (error) => `${name}: ${error.stack}`,
+    );
+  }));
+  assert(failures.flat().length === 0, failures.flat().join("\n"));
+}
+
+async function withWorker(main, build, test) {
   await using worker = await serveWorker(main, { build });
   await test(async (path, method, body) => {
     const response = await fetch(worker.url + path, {
@@ -34,66 +53,64 @@ async function withWorker(build, test) {
 
 const CRAWL = "/admin/dispatches/crawl";
 
-for (const [name, build] of Object.entries(WORKERD_BUILDS)) {
-  describe(`Monitor at module scope in the ${name} workerd`, () => {
-    it("lets requests await the task of another, which a third sets off", () =>
-      withWorker(build, async (ask) => {
-        const ran = ask("/run");
-        await until(async () => (await ask(CRAWL)).length === 1);
-        const waits = ["a", "b", "c"].map((body) => ask("/done", "POST", body));
-        const many = ask("/doneMany");
-        await until(async () => await ask("/waiters") === 4);
-        await ask(CRAWL, "PATCH", '{"maxGo":1}');
-        assertEquals([await ran, await many], ["ran", 12_000]);
-        assertEquals(
-          (await Promise.all(waits)).map(({ state, body }) => [state, body]),
-          [["succeeded", "a"], ["succeeded", "b"], ["succeeded", "c"]],
-        );
-        assertMatch((await ask("/lines"))[0], /^crawl: .* succeeded 1,/);
-      }));
+describe("Monitor at module scope in workerd", () => {
+  it("lets requests await the task of another, which a third sets off", () =>
+    inEachWorkerd(async (ask) => {
+      const ran = ask("/run");
+      await until(async () => (await ask(CRAWL)).length === 1);
+      const waits = ["a", "b", "c"].map((body) => ask("/done", "POST", body));
+      const many = ask("/doneMany");
+      await until(async () => await ask("/waiters") === 4);
+      await ask(CRAWL, "PATCH", '{"maxGo":1}');
+      assertEquals([await ran, await many], ["ran", 12_000]);
+      assertEquals(
+        (await Promise.all(waits)).map(({ state, body }) => [state, body]),
+        [["succeeded", "a"], ["succeeded", "b"], ["succeeded", "c"]],
+      );
+      assertMatch((await ask("/lines"))[0], /^crawl: .* succeeded 1,/);
+    }));
 
-    it("ends a wait for a task whose request has ended", () =>
-      withWorker(build, async (ask) => {
-        await ask("/leave");
-        assertObjectMatch(await ask("/done", "POST", ""), {
-          state: "cancelled",
-          error: "AbortError: The task's request has ended",
-        });
-      }));
+  it("ends a wait for a task whose request has ended", () =>
+    inEachWorkerd(async (ask) => {
+      await ask("/leave");
+      assertObjectMatch(await ask("/done", "POST", ""), {
+        state: "cancelled",
+        error: "AbortError: The task's request has ended",
+      });
+    }));
 
-    it("does so too after an earlier caller has come and gone", () =>
-      withWorker(build, async (ask) => {
-        const ran = ask("/run");
-        await until(async () => (await ask(CRAWL)).length === 1);
-        const first = ask("/done", "POST", "");
-        await until(async () => await ask("/waiters") === 1);
-        // Its delay keeps the dispatch from going idle when the first has ended.
-        const id = await ask("/leave");
-        await ask(CRAWL, "PATCH", '{"maxGo":1}');
-        assertEquals([await ran, (await first).state], ["ran", "succeeded"]);
-        assertEquals(
-          (await ask(`/done?id=${id}`, "POST", "")).state,
-          "cancelled",
-        );
-      }));
+  it("does so too after an earlier caller has come and gone", () =>
+    inEachWorkerd(async (ask) => {
+      const ran = ask("/run");
+      await until(async () => (await ask(CRAWL)).length === 1);
+      const first = ask("/done", "POST", "");
+      await until(async () => await ask("/waiters") === 1);
+      // Its delay keeps the dispatch from going idle when the first has ended.
+      const id = await ask("/leave");
+      await ask(CRAWL, "PATCH", '{"maxGo":1}');
+      assertEquals([await ran, (await first).state], ["ran", "succeeded"]);
+      assertEquals(
+        (await ask(`/done?id=${id}`, "POST", "")).state,
+        "cancelled",
+      );
+    }));
 
-    it("serves the dashboard, stops, and dates a task of module scope", () =>
-      withWorker(build, async (ask) => {
-        assertMatch(await ask("/admin"), /<title>Dispatch monitor/);
-        const { enqueuedAt, waitTime } = await ask(
-          "/admin/dispatches/early/tasks/1",
-        );
-        assertLess(Math.abs(Date.now() - enqueuedAt), 3_600_000);
-        assertLess(waitTime, 3_600_000);
-        const ran = ask("/run");
-        await until(async () => (await ask(CRAWL)).length === 1);
-        await ask(CRAWL, "PATCH", '{"maxGo":1}');
-        assertEquals(
-          (await ask(CRAWL, "PATCH", '{"started":false}')).started,
-          false,
-        );
-        await ask(CRAWL, "PATCH", '{"started":true}');
-        assertEquals(await ran, "ran");
-      }));
-  });
-}
+  it("serves the dashboard, stops, and dates a task of module scope", () =>
+    inEachWorkerd(async (ask) => {
+      assertMatch(await ask("/admin"), /<title>Dispatch monitor/);
+      const { enqueuedAt, waitTime } = await ask(
+        "/admin/dispatches/early/tasks/1",
+      );
+      assertLess(Math.abs(Date.now() - enqueuedAt), 3_600_000);
+      assertLess(waitTime, 3_600_000);
+      const ran = ask("/run");
+      await until(async () => (await ask(CRAWL)).length === 1);
+      await ask(CRAWL, "PATCH", '{"maxGo":1}');
+      assertEquals(
+        (await ask(CRAWL, "PATCH", '{"started":false}')).started,
+        false,
+      );
+      await ask(CRAWL, "PATCH", '{"started":true}');
+      assertEquals(await ran, "ran");
+    }));
+});
