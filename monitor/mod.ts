@@ -1,5 +1,5 @@
 /**
- * Shows what dispatches are doing, and lets an operator steer them: task
+ * Shows what dispatches are doing, and lets an operator control them: task
  * status, log reports, Prometheus metrics, an HTTP API and a dashboard.
  *
  * ```ts
@@ -10,7 +10,7 @@
  * using monitor = new Monitor({ crawl });
  * const id = crawl.enqueue(() => {}, { name: "home page" });
  * console.log(await monitor.done("crawl", id)); // { state: "succeeded", … }
- * // For the dashboard and /metrics, hand monitor.fetch to a server.
+ * // For the dashboard and /metrics, pass monitor.fetch to a server.
  * ```
  *
  * @module

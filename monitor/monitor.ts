@@ -14,11 +14,12 @@ import type {
   TaskStatus,
 } from "./types.ts";
 
-/** Any number may be asked for. But an id from a URL is easily left a string. */
+/** Accepts any number. It catches an id from a URL that was left a string. */
 const checkId = numberCheck("a number", () => true);
 
 /**
- * Watches named dispatches, and serves their status, metrics and controls.
+ * Watches named dispatches. It provides task status, log reports, Prometheus
+ * metrics, an HTTP API and a dashboard.
  *
  * @example
  * ```ts
@@ -46,11 +47,14 @@ export class Monitor implements Disposable {
   readonly #reports = new Set<Report>();
   readonly #site: Site;
 
-  /** Answers for the dashboard, the metrics and the API. It needs no `this`. */
+  /**
+   * The HTTP handler of the dashboard, the metrics and the API. You can pass it
+   * to a server without binding it.
+   */
   readonly fetch: (request: Request) => Promise<Response> = (request) =>
     handle(request, this.#site);
 
-  /** Starts to watch, tasks that were added earlier too. It makes no timer. */
+  /** Starts to watch, including tasks that were added earlier. It sets no timer. */
   constructor(
     dispatches: Record<string, Dispatch>,
     options: MonitorOptions = {},
@@ -64,7 +68,8 @@ export class Monitor implements Disposable {
   }
 
   /**
-   * Gives the status of a task that is unfinished or in the history.
+   * Returns the status of a task, or `undefined` if the task is unknown or has
+   * left the history.
    *
    * @throws {RangeError} If no dispatch has that name.
    */
@@ -73,16 +78,17 @@ export class Monitor implements Disposable {
   }
 
   /**
-   * Waits for a task to end, whichever way, and gives its status. The answer is
-   * `undefined` if the task is unknown, or if the monitor is disposed first.
+   * Resolves with the status of a task when it has succeeded, failed or been
+   * cancelled. Resolves with `undefined` if the task is unknown, or if the monitor
+   * is disposed first.
    */
   async done(name: string, id: number): Promise<TaskStatus | undefined> {
     return await this.#tracker(name).done(checkId("id", id));
   }
 
   /**
-   * Lists the unfinished tasks by id, then the finished ones, latest first. Of
-   * the running or the suspended alone, the one that has run longest is first.
+   * Lists the unfinished tasks by id, and then the finished ones, newest first.
+   * For the state `"running"` or `"suspended"`, the longest running is first.
    */
   tasks(name: string, filter: TaskFilter = {}): TaskStatus[] {
     const tracker = this.#tracker(name);
@@ -90,19 +96,19 @@ export class Monitor implements Disposable {
     return tracker.tasks(state, limit);
   }
 
-  /** Gives the state of each dispatch, by its name. */
+  /** Returns the current state of each dispatch, by name. */
   snapshot(): Record<string, Snapshot> {
     return snapshots(this.#trackers);
   }
 
-  /** Gives the metrics in Prometheus's text format. */
+  /** Returns the metrics in Prometheus's text format. */
   metrics(): string {
     return formatMetrics(this.#trackers);
   }
 
   /**
-   * Logs a line for each dispatch now and then, until the function that it
-   * returns is called. It does not keep the program alive.
+   * Logs one line for each dispatch at an interval, or after a number of tasks.
+   * Returns a function that stops the reports. They do not keep the process alive.
    */
   report(options: ReportOptions = {}): () => void {
     if (this.#site.disposed) throw new TypeError("The monitor is disposed");
@@ -113,7 +119,7 @@ export class Monitor implements Disposable {
     };
   }
 
-  /** Stops watching, reporting and serving. The dispatches run on. */
+  /** Stops watching, reporting and serving. The dispatches keep running. */
   [Symbol.dispose](): void {
     this.#site.disposed = true;
     for (const report of this.#reports) report.stop();

@@ -2,16 +2,16 @@ import type { Rate, Stats, TaskInfo, TaskState } from "../mod.ts";
 
 /** The options of a `Monitor`. Times are in milliseconds. */
 export interface MonitorOptions {
-  /** The finished tasks that are kept for each dispatch. */
+  /** How many finished tasks are kept for each dispatch, and for how long. */
   history?: {
-    /** How many. Default: 1,000. */
+    /** The most tasks to keep. Default: 1,000. */
     max?: number | undefined;
-    /** For how long. Default: 300,000. */
+    /** How long to keep each task. Default: 300,000. */
     ttl?: number | undefined;
   } | undefined;
-  /** An attempt that has run longer than this is stuck. Default: 60,000. */
+  /** An attempt that has run longer than this counts as stuck. Default: 60,000. */
   stuckAfter?: number | undefined;
-  /** The bearer token that `fetch` demands. Without one it is read-only. */
+  /** The bearer token that `fetch` requires. Without one, the API is read-only. */
   token?: string | undefined;
   /** The path under which `fetch` answers, such as `"/admin"`. Default: `"/"`. */
   basePath?: string | undefined;
@@ -21,26 +21,26 @@ export interface MonitorOptions {
 export interface TaskFilter {
   /** Only the tasks in this state. Default: all. */
   state?: TaskState | undefined;
-  /** At most this many, or `Infinity`. Default: 100. */
+  /** The most tasks to list. It may be `Infinity`. Default: 100. */
   limit?: number | undefined;
 }
 
-/** When to report, and where to. */
+/** When to write reports, and where. */
 export interface ReportOptions {
   /** The milliseconds between reports. Default: 10,000, or none with `everyTasks`. */
   every?: number | undefined;
   /** Reports on a dispatch each time that this many of its tasks have ended. */
   everyTasks?: number | undefined;
-  /** Gets each line. Default: `console.log`. */
+  /** Receives each line. Default: `console.log`. */
   log?: ((line: string) => void) | undefined;
 }
 
 /**
- * A snapshot of a task with its times, in milliseconds. Moments are as
- * `Date.now()` gives them, and are absent if they came before the monitor.
+ * The state of a task, with its times in milliseconds. Timestamps are like those
+ * of `Date.now()`. One is absent if the event came before the monitor was created.
  */
 export interface TaskStatus extends Omit<TaskInfo, "result" | "error"> {
-  /** When it was accepted. */
+  /** When the task was added. */
   enqueuedAt?: number | undefined;
   /** When its latest attempt started. */
   startedAt?: number | undefined;
@@ -50,37 +50,37 @@ export interface TaskStatus extends Omit<TaskInfo, "result" | "error"> {
   waitTime?: number | undefined;
   /** How long its latest attempt ran, or has run so far. */
   runTime?: number | undefined;
-  /** Why it failed or was cancelled. While it is retried, the last failure. */
+  /** Why it failed or was cancelled. During a retry, this is the last failure. */
   error?: string | undefined;
 }
 
-/** The spread of the latest 1,000 times, in milliseconds. */
+/** The percentiles of the latest 1,000 times, in milliseconds. */
 export interface Percentiles {
   /** The median. */
   p50: number;
-  /** Nine in ten took no longer. */
+  /** 90% took this long or less. */
   p90: number;
-  /** Ninety-nine in a hundred took no longer. */
+  /** 99% took this long or less. */
   p99: number;
 }
 
 /** The state of a dispatch at one moment. */
 export interface Snapshot extends Stats {
-  /** How many tasks may hold a slot at once. */
+  /** The concurrency limit. */
   maxGo: number;
-  /** How often tasks may start, if that is limited. */
+  /** The rate limit, if there is one. */
   rate?: Rate | undefined;
-  /** Whether tasks may take slots. */
+  /** Whether tasks may start. It is `false` after `stop()`. */
   started: boolean;
-  /** Whether it refuses new tasks for good. */
+  /** Whether the dispatch permanently refuses new tasks. */
   closed: boolean;
-  /** Tasks that succeeded or failed, a second, over the last ten seconds. */
+  /** How many tasks succeeded or failed per second, over the last ten seconds. */
   throughput: number;
   /** How long attempts waited to start. Absent until one has started. */
   wait?: Percentiles | undefined;
   /** How long attempts ran. Absent until one has ended. */
   run?: Percentiles | undefined;
-  /** The ids of the stuck tasks: the 100 that have run longest, longest first. */
+  /** The ids of up to 100 stuck tasks. The one that has run longest is first. */
   stuck: number[];
   /** How many tasks are stuck. */
   stuckCount: number;
