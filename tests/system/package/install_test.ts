@@ -2,7 +2,12 @@
 
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { assert, assertEquals, assertStringIncludes } from "@std/assert";
+import {
+  assert,
+  assertEquals,
+  assertMatch,
+  assertStringIncludes,
+} from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import * as esbuild from "esbuild";
 import { mustRun, RUNTIMES, tempFolder } from "../../support/commands.ts";
@@ -141,6 +146,20 @@ describe("The npm package", { ignore: !git }, () => {
     ]);
   });
 
+  it("works in Jest, in node and jsdom, with real and fake timers", async () => {
+    const { run } = await installed();
+    await run(
+      "node_modules/.bin/jest",
+      "--runInBand",
+      "--cacheDirectory=.jest",
+    );
+  });
+
+  it("works in Vitest, in node and jsdom, with real and fake timers", async () => {
+    const { run } = await installed();
+    await run("node_modules/.bin/vitest", "run");
+  });
+
   it("runs the worker command through npx, and by its path", async () => {
     const { run, folder } = await installed();
     for (
@@ -154,6 +173,38 @@ describe("The npm package", { ignore: !git }, () => {
         "The job ran",
       );
     }
+  });
+
+  it("serves a monitor on plain Node, with the program from its docs", async () => {
+    const { project, folder, write } = await installed();
+    const page = readFileSync(join(folder, "docs/monitor.md"), "utf8");
+    await write(
+      "server.js",
+      page.match(/### On Node[^]*?```ts.*\n([^]*?)```/)[1],
+    );
+    await using server = new Deno.Command("node", {
+      args: ["server.js"],
+      cwd: project,
+      env: { PORT: "0", TOKEN: "s3cret", NO_COLOR: "1" },
+      stdout: "piped",
+    }).spawn();
+    let port;
+    for await (
+      const text of server.stdout.pipeThrough(new TextDecoderStream())
+    ) {
+      if ((port = text.match(/port: (\d+)/)?.[1])) break;
+    }
+    const ask = async (path, init) => {
+      const response = await fetch(`http://127.0.0.1:${port}${path}`, init);
+      return `${response.status} ${await response.text()}`;
+    };
+    const headers = { authorization: "Bearer s3cret" };
+    const patch = (body) =>
+      ask("/dispatches/crawl", { method: "PATCH", headers, body });
+    assertMatch(await ask("/"), /^200 .*<title>Dispatch monitor/);
+    assertMatch(await ask("/metrics"), /^401/);
+    assertMatch(await patch('{"maxGo":10}'), /^200 .*"maxGo":10/);
+    assertMatch(await patch("{}".padEnd(70_000)), /^413/);
   });
 
   it("has every file that its README links to", async () => {
