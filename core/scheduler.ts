@@ -93,6 +93,7 @@ export class Scheduler extends TaskStates {
    */
   prepare(task: TaskEntry, run = this.#run): Promise<unknown> {
     this.#holdRequest(task);
+    this.queue.traits?.prepare?.(task, task.hold);
     const gate = new Promise(captureResolve);
     task.openGate = capturedResolve;
     capturedResolve = undefined;

@@ -1,4 +1,5 @@
 import type { Queued } from "../queues/queue.ts";
+import type { RequestHold } from "./host.ts";
 
 /** The dispatch that has taken a queue, as that queue sees it. */
 export interface QueueOwner {
@@ -39,6 +40,8 @@ export interface QueueTraits {
   readonly dequeueResuming?: () => unknown;
   /** Called once, by the dispatch that takes the queue. */
   readonly attach?: (owner: QueueOwner) => void;
+  /** Called in a task's own context, which on Workers is its request. */
+  readonly prepare?: (task: Queued, hold: RequestHold | undefined) => void;
   /**
    * Called once for each task as it is accepted, before any delay. What it
    * throws fails the task. The queue checks no cost at `enqueue` after that.

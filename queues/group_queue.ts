@@ -111,6 +111,7 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
       },
       end: (task) => this.#bills.end(task.id),
       ...this.#store && {
+        prepare: (task, hold) => this.#store!.preparing(task, hold),
         afterPick: (slots, starts) => this.#store!.setRoom(slots, starts),
       },
       dequeueResuming: () => this.#dequeue(true),
@@ -146,7 +147,7 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
    */
   enqueue(task: T): void {
     if (!this.#owner) this.#check(task);
-    this.#store?.adding();
+    this.#store?.adding(task);
     const order = this.#order;
     const group = order.open(task.group ?? "");
     // With its old turn, it could pass a task that is about to need a total budget.
@@ -185,7 +186,7 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
     this.#members.delete(id);
     this.#order.remove(member);
     this.#order.review(member.group);
-    this.#store?.changed();
+    this.#store?.removed(member.task);
     // The tasks behind it may have waited only because it did not fit.
     if (this.#settings.hasBudgets) this.#wake?.();
     return true;
@@ -201,7 +202,7 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
     if (!this.#owner) this.#bills.end(task.id);
     this.#bills.get(task.id)?.release();
     this.#order.review(group);
-    this.#store?.released();
+    this.#store?.released(task);
   }
 
   /** Receives the function that asks for another `dequeue`. A dispatch calls this. */

@@ -1,3 +1,4 @@
+import type { RequestHold } from "../internal/host.ts";
 import type { Account } from "./account.ts";
 import type { Bill, Corrections } from "./bill.ts";
 import type { Member } from "./group.ts";
@@ -33,8 +34,12 @@ export interface StoreLink<T extends Queued> extends Corrections {
   readonly fallback: Account | undefined;
   /** Whether the dispatch has room, so that the waiting tasks wait for the store. */
   readonly isAsking: boolean;
+  /** Called in a task's own context, before it is added. */
+  preparing(task: Queued, hold: RequestHold | undefined): void;
   /** Hears of a task that is about to be added. It throws if the store is closed. */
-  adding(): void;
+  adding(task: T): void;
+  /** Hears of a task that was taken out before its turn. */
+  removed(task: T): void;
   /** Hears that the waiting tasks, the running ones or the limits have changed. */
   changed(): void;
   /** Hears how many more tasks could run, and how many may be new starts. */
@@ -44,7 +49,7 @@ export interface StoreLink<T extends Queued> extends Corrections {
   /** Hears of a task that is given out, by a grant or under the fallback. */
   started(member: Member<T>, bill: Bill | undefined): void;
   /** Hears that a task has given up its slot. */
-  released(): void;
+  released(task: T): void;
   paused(group: string, end: number): void;
 }
 

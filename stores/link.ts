@@ -1,3 +1,4 @@
+import type { RequestHold } from "../internal/host.ts";
 import type { Account } from "../queues/account.ts";
 import type { Bill } from "../queues/bill.ts";
 import type { Member } from "../queues/group.ts";
@@ -9,11 +10,11 @@ import {
   type StoreLink,
   storeLinkers,
 } from "../queues/store.ts";
+import type { Subject } from "./client.ts";
 import { Outbox, type Receipt } from "./outbox.ts";
 import { Permits } from "./permits.ts";
 import type { Snapshot } from "./protocol.ts";
-import { Reporter, type Subject } from "./reporter.ts";
-import type { Session } from "./session.ts";
+import type { Reporter, Session } from "./session.ts";
 import {
   budgetMeter,
   encodeName,
@@ -22,9 +23,15 @@ import {
   SnapshotWriter,
 } from "./snapshot.ts";
 
-/** Lets queues use `store`, through its session. */
-export function registerStore(store: Store, session: Session): void {
-  storeLinkers.set(store, (queue) => new Link(queue, session));
+type MakeReporter = (queue: Subject) => Reporter;
+
+/** Lets queues use `store`. */
+export function registerStore(
+  store: Store,
+  session: Session,
+  makeReporter: MakeReporter,
+): void {
+  storeLinkers.set(store, (queue) => new Link(queue, session, makeReporter));
 }
 
 /**
@@ -42,12 +49,16 @@ class Link<T extends Queued> implements StoreLink<T>, Subject {
   readonly #receipts = new WeakMap<Charge, Receipt>();
   readonly #room: Room = { slots: 0, starts: 0 };
 
-  constructor(queue: SharedQueue<T>, session: Session) {
+  constructor(
+    queue: SharedQueue<T>,
+    session: Session,
+    makeReporter: MakeReporter,
+  ) {
     this.fallback = session.settings.fallback;
     this.#queue = queue;
     this.#session = session;
     this.#writer = new SnapshotWriter(queue);
-    this.#reporter = new Reporter(this, session);
+    this.#reporter = makeReporter(this);
     queue.order.judgesLimits = false;
   }
 
@@ -57,20 +68,28 @@ class Link<T extends Queued> implements StoreLink<T>, Subject {
     return this.#room.slots > 0;
   }
 
-  adding(): void {
+  preparing(task: Queued, hold: RequestHold | undefined): void {
+    this.#reporter.preparing?.(task, hold);
+  }
+
+  adding(task: T): void {
     const error = this.#session.closedError;
     if (error) throw error;
-    this.changed();
+    this.#tell("entered", task);
+  }
+
+  removed(task: T): void {
+    this.#tell("left", task);
   }
 
   changed(): void {
-    this.#reporter.requestReport();
+    this.#reporter.changed(true);
   }
 
   setRoom(slots: number, starts: number): void {
     this.#room.slots = slots;
     this.#room.starts = starts;
-    if (this.#queue.length()) this.changed();
+    if (this.#queue.length()) this.#reporter.changed();
   }
 
   next(resumingOnly: boolean): Member<T> | undefined {
@@ -82,7 +101,7 @@ class Link<T extends Queued> implements StoreLink<T>, Subject {
   started(member: Member<T>, bill: Bill | undefined): void {
     const { group, heap } = member;
     this.#writer.started(group);
-    this.changed();
+    this.#tell("entered", member.task);
     if (!this.#queue.order.judgesLimits) {
       const permit = this.permits.use();
       if (heap !== group.starting) return;
@@ -95,8 +114,8 @@ class Link<T extends Queued> implements StoreLink<T>, Subject {
     }
   }
 
-  released(): void {
-    this.changed();
+  released(task: T): void {
+    this.#tell("left", task);
     if (this.#queue.order.judgesLimits) this.#session.wakeAll();
   }
 
@@ -161,6 +180,11 @@ class Link<T extends Queued> implements StoreLink<T>, Subject {
 
   fail(error: unknown): void {
     this.#queue.fail(error);
+  }
+
+  #tell(event: "entered" | "left", task: T): void {
+    if (this.#reporter[event]) this.#reporter[event](task);
+    else this.#reporter.changed(true);
   }
 
   /** The task that the first permit is for. Those that fit no task are refunded. */

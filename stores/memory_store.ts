@@ -1,5 +1,6 @@
 import { clock } from "../internal/clock.ts";
 import { Store } from "../queues/store.ts";
+import { CallReporter, type Transport } from "./call_reporter.ts";
 import { registerStore } from "./link.ts";
 import { Arbiter } from "./rules/arbiter.ts";
 import { Session } from "./session.ts";
@@ -26,16 +27,26 @@ export class MemoryStore extends Store {
     super();
     const arbiter = new Arbiter();
     // Its queues cannot die without it, so their leases never end.
-    const session: Session = new Session({ name: "memory", lease: Infinity }, {
+    const session = new Session<CallReporter>({
+      name: "memory",
+      lease: Infinity,
+    });
+    const transport: Transport = {
       defer: (callback) => Promise.resolve().then(callback),
       send(report) {
         const { reply, notices } = arbiter.report(report, clock.now());
         // No report comes twice here, so an idle queue's record has no use.
         arbiter.table.delete(`client:${report.client}`);
-        for (const notice of notices) session.notify(notice);
+        for (const notice of notices) {
+          session.reporter(notice.client)?.notify(notice);
+        }
         return Promise.resolve(reply);
       },
-    });
-    registerStore(this, session);
+    };
+    registerStore(
+      this,
+      session,
+      (queue) => new CallReporter(queue, session, transport),
+    );
   }
 }

@@ -1,6 +1,6 @@
 import { clock } from "../internal/clock.ts";
 import type { Outbox } from "./outbox.ts";
-import type { Grant, Need, Notice, Reply } from "./protocol.ts";
+import type { Grant, Need, Reply } from "./protocol.ts";
 import { decodeName } from "./snapshot.ts";
 
 /**
@@ -34,15 +34,14 @@ export class Permits {
     this.#clockOffset = time - clock.now();
   }
 
-  /** Takes the new grants of a notice. Without a lease, they are all refunded. */
-  receive({ grants }: Notice, hasLease: boolean): void {
-    for (const grant of grants ?? []) {
-      if (grant.number <= this.seen) continue;
-      this.seen = grant.number;
-      const age = clock.now() + this.#clockOffset - grant.time;
-      if (!hasLease || grant.lapsed || age > MAX_AGE) this.#refund(grant);
-      else this.#permits.push({ ...grant, group: decodeName(grant.group) });
-    }
+  /** Takes a new grant. It returns `false` if it had to give it back at once. */
+  add(grant: Grant, hasLease: boolean): boolean {
+    this.seen = grant.number;
+    const age = clock.now() + this.#clockOffset - grant.time;
+    const isValid = hasLease && !grant.lapsed && age <= MAX_AGE;
+    if (!isValid) this.#refund(grant);
+    else this.#permits.push({ ...grant, group: decodeName(grant.group) });
+    return isValid;
   }
 
   /** Uses the first permit for one task. */

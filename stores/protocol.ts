@@ -103,3 +103,19 @@ export interface Reply extends Notice {
   /** The changes from the number `from` on were made at `time`. */
   changed?: { from: number; time: number };
 }
+
+/** Takes tasks that have been granted out of a lane, and of the free slots. */
+export function deduct(
+  room: Pick<Snapshot, "slots" | "starts">,
+  lane: Lane | undefined,
+  resuming: boolean,
+  count: number,
+): void {
+  room.slots -= count;
+  if (!resuming) room.starts -= count;
+  for (let ask; count > 0 && (ask = lane?.asks[0])?.count;) {
+    const taken = Math.min(ask.count, count);
+    count -= taken;
+    if (!(ask.count -= taken)) lane!.asks.shift();
+  }
+}

@@ -7,10 +7,11 @@ import {
   refuse,
 } from "../internal/check.ts";
 import { callSafely, ClosedError } from "../internal/errors.ts";
+import type { RequestHold } from "../internal/host.ts";
 import { warnUnknownOptions } from "../internal/options.ts";
 import { Account } from "../queues/account.ts";
 import { type GroupLimits, NO_LIMITS, readLimits } from "../queues/limits.ts";
-import type { Notice, Reply, Report } from "./protocol.ts";
+import type { Subject } from "./client.ts";
 
 /** The options of a store that processes share. Times are in milliseconds. */
 export interface StoreOptions {
@@ -27,23 +28,19 @@ export interface StoreOptions {
   onError?: ((error: unknown) => void) | undefined;
 }
 
-/** How reports reach a store. Notices come back through `Session.notify`. */
-export interface Transport {
-  /** Calls back once the changes of this moment have all been made. */
-  defer(callback: () => void): void;
-  /** Sends a report. It must settle within a third of the lease. */
-  send(report: Report): Promise<Reply>;
-}
-
-/** One queue's client, as its session sees it. */
-export interface SessionMember {
+/** Decides when, and from where, one queue reports to its store. */
+export interface Reporter {
   readonly id: string;
-  notify(notice: Notice): void;
+  /** There may be something new. `byCaller`: the code now running has caused it. */
+  changed(byCaller?: boolean): void;
   /** The store has gone away, or come back. */
   availabilityChanged(): void;
-  /** Asks the dispatch for a round of picks. */
-  wake(): void;
-  close(): Promise<void>;
+  /** Called in a task's own context. */
+  preparing?(task: object, hold: RequestHold | undefined): void;
+  /** In place of `changed`: a task has been added or given out. */
+  entered?(task: object): void;
+  /** In place of `changed`: a task has been removed or released. */
+  left?(task: object): void;
 }
 
 /** {@linkcode StoreOptions} that have been checked. */
@@ -84,22 +81,21 @@ export function readStoreOptions(
   };
 }
 
-/** What the queues of one store object share: the way to the store, and its state. */
-export class Session {
+/** What the queues of one store object share: an address, and whether it answers. */
+export class Session<R extends Reporter = Reporter> {
   readonly settings: StoreSettings;
-  readonly transport: Transport;
   /** The last report failed, and none has been answered since. */
   away = false;
   #reported = false;
-  #closing: Promise<void> | undefined;
+  /** The error for new tasks, once the store is closed. */
+  closedError: ClosedError | undefined;
   #address: string | undefined;
   #clients = 0;
   /** Only the queues that have tasks, so that idle ones can be collected. */
-  readonly #members = new Map<string, SessionMember>();
+  readonly #members = new Map<string, [R, Subject]>();
 
-  constructor(settings: StoreSettings, transport: Transport) {
+  constructor(settings: StoreSettings) {
     this.settings = settings;
-    this.transport = transport;
   }
 
   /** Unique to this object. It is made late, as Workers allows no chance at load. */
@@ -108,33 +104,31 @@ export class Session {
       .map((word) => word.toString(36)).join("-");
   }
 
-  /** The error for new tasks, once the store is closed. */
-  get closedError(): ClosedError | undefined {
-    return this.#closing && new ClosedError("The store is closed");
-  }
-
   newClientId(): string {
     return `${this.address}:${++this.#clients}`;
   }
 
-  join(member: SessionMember): void {
-    this.#members.set(member.id, member);
+  /** Adds a queue that has work, if it is not yet there. */
+  join(reporter: R, queue: Subject): void {
+    if (this.#members.has(reporter.id)) return;
+    this.#members.set(reporter.id, [reporter, queue]);
+    queue.setAway(this.away);
   }
 
-  leave(member: SessionMember): void {
-    this.#members.delete(member.id);
+  leave(reporter: R): void {
+    this.#members.delete(reporter.id);
     // Nobody is left to notice a recovery, so the next task tries the store first.
     if (!this.#members.size) this.away = false;
   }
 
-  /** Hands a notice that the store has pushed to its queue. */
-  notify(notice: Notice): void {
-    this.#members.get(notice.client)?.notify(notice);
+  /** The reporter of the queue that a notice is for. */
+  reporter(id: string): R | undefined {
+    return this.#members.get(id)?.[0];
   }
 
   /** Wakes every dispatch, as when the fallback has room again. */
   wakeAll(): void {
-    for (const member of this.#members.values()) member.wake();
+    for (const [, queue] of this.#members.values()) queue.wake();
   }
 
   answered(): void {
@@ -144,7 +138,7 @@ export class Session {
 
   /** Begins an outage. A connection that is lost while nobody needs it is none. */
   failed(error: unknown): void {
-    if (!this.#members.size || this.#closing) return;
+    if (!this.#members.size || this.closedError) return;
     this.#setAway(true);
     if (this.#reported) return;
     this.#reported = true;
@@ -153,17 +147,18 @@ export class Session {
     else console.error(`The store "${name}" cannot be reached:`, error);
   }
 
-  /** Fails the waiting tasks, and frees the slots of the running ones. */
-  close(): Promise<void> {
-    // The members must find `closedError` set.
-    return this.#closing ??= Promise.resolve().then(async () => {
-      await Promise.all([...this.#members.values()].map((one) => one.close()));
-    });
+  /** Refuses new tasks, and returns the reporters of the queues that have some. */
+  close(): R[] {
+    this.closedError = new ClosedError("The store is closed");
+    return [...this.#members.values()].map(([reporter]) => reporter);
   }
 
   #setAway(away: boolean): void {
     if (away === this.away) return;
     this.away = away;
-    for (const member of this.#members.values()) member.availabilityChanged();
+    for (const [reporter, queue] of this.#members.values()) {
+      queue.setAway(away);
+      reporter.availabilityChanged();
+    }
   }
 }

@@ -4,6 +4,7 @@ import { afterTurn } from "../../internal/event_loop.ts";
 import type { AnyRedisClient } from "../../internal/redis/clients.ts";
 import { RedisConnection } from "../../internal/redis/connection.ts";
 import { Store } from "../../queues/store.ts";
+import { CallReporter, type Transport } from "../call_reporter.ts";
 import { registerStore } from "../link.ts";
 import type { Reply, Report } from "../protocol.ts";
 import { readStoreOptions, Session, type StoreOptions } from "../session.ts";
@@ -35,13 +36,14 @@ export interface RedisStoreOptions extends StoreOptions {
  * ```
  */
 export class RedisStore extends Store implements AsyncDisposable {
-  readonly #session: Session;
+  readonly #session: Session<CallReporter>;
   readonly #keys: string[];
   readonly #commands: RedisConnection;
   /** Brings the grants that other processes' reports cause. */
   readonly #notices: RedisConnection;
   #subscribed: Promise<void> | undefined;
   #nextPing = 0;
+  #closing: Promise<void> | undefined;
 
   /** Checks the options. It does no I/O. */
   constructor(options: RedisStoreOptions) {
@@ -50,10 +52,11 @@ export class RedisStore extends Store implements AsyncDisposable {
     const connect = checkFunction("connect", options.connect);
     const timeout = settings.lease / 3;
     this.#keys = keysOf(settings.name);
-    this.#session = new Session(settings, {
+    const session = this.#session = new Session<CallReporter>(settings);
+    const transport: Transport = {
       defer: afterTurn,
       send: (report) => this.#send(report),
-    });
+    };
     this.#commands = new RedisConnection(connect, { timeout });
     this.#notices = new RedisConnection(connect, {
       timeout,
@@ -62,17 +65,25 @@ export class RedisStore extends Store implements AsyncDisposable {
         this.#session.failed(error);
       },
     });
-    registerStore(this, this.#session);
+    registerStore(
+      this,
+      session,
+      (queue) => new CallReporter(queue, session, transport),
+    );
   }
 
   /**
    * Fails the waiting tasks with a `ClosedError`, frees the slots of the running
    * ones, and closes the connections so that the process can exit.
    */
-  async close(): Promise<void> {
-    await this.#session.close();
-    this.#commands.close();
-    this.#notices.close();
+  close(): Promise<void> {
+    // A listener that hears of a failed task may call this again.
+    return this.#closing ??= Promise.resolve(this.#session.close())
+      .then(async (reporters) => {
+        await Promise.all(reporters.map((reporter) => reporter.close()));
+        this.#commands.close();
+        this.#notices.close();
+      });
   }
 
   /** Closes the store at the end of an `await using` block. */
@@ -118,7 +129,7 @@ export class RedisStore extends Store implements AsyncDisposable {
     } catch {
       return; // Anybody can publish to a channel.
     }
-    this.#session.notify(Object(notice));
+    this.#session.reporter(notice?.client)?.notify(notice);
   }
 
   #stopListening(): void {

@@ -41,8 +41,10 @@ end
 
 local function applyReport(record, report)
   local before, lanes, grants = {}, {}, {}
-  for _, lane in ipairs(record.lanes) do before[laneName(lane)] = lane end
-  if #record.lanes == 0 then record.turn = nextTurn() end
+  for _, lane in ipairs(record.lanes) do
+    if #lane.asks > 0 then before[laneName(lane)] = lane end
+  end
+  if not next(before) then record.turn = nextTurn() end
   for _, lane in ipairs(report.lanes) do
     local name = laneName(lane)
     local old = before[name]

@@ -15,6 +15,8 @@ import { Usage } from "./usage.ts";
 export interface Answer {
   reply: Reply;
   notices: Notice[];
+  /** What is now kept of the queue that reported. */
+  record: ClientRecord;
 }
 
 /** The store's side of the protocol. It has no clock, no timer and no I/O. */
@@ -45,13 +47,7 @@ export class Arbiter {
       applyChanges(record, report, now, usage);
     }
 
-    const { outcomes } = new Round(
-      this.active.values(),
-      usage,
-      now,
-      this.#nextTurn,
-    );
-    usage.save();
+    const outcomes = this.#runRound(usage, now);
     const own = outcomes.find((outcome) => outcome.record === record)!;
     const others = outcomes.filter((outcome) => outcome !== own);
     const reply: Reply = { ...tell(own, now), blocked: own.blocked };
@@ -63,9 +59,30 @@ export class Arbiter {
       }
     }
     if (!isActive(record)) this.#retire(record, now);
-    const notices = others.filter((other) => hasNews(other, now))
-      .map((other) => tell(other, now));
-    return { reply, notices };
+    return { reply, notices: tellNews(others, now), record };
+  }
+
+  /** When time alone may change something, for a store that has a timer. */
+  get nextReview(): number {
+    let time = Infinity;
+    for (const { wakeAt, leaseEnd } of this.active.values()) {
+      time = Math.min(time, wakeAt || Infinity, leaseEnd);
+    }
+    return time;
+  }
+
+  /** Grants all that may start, without a report. */
+  review(now: number): Notice[] {
+    const usage = new Usage(this.table, now);
+    this.#expire(usage, now);
+    for (const record of this.active.values()) record.wakeAt = 0;
+    return tellNews(this.#runRound(usage, now), now);
+  }
+
+  #runRound(usage: Usage, now: number): Outcome[] {
+    const round = new Round(this.active.values(), usage, now, this.#nextTurn);
+    usage.save();
+    return round.outcomes;
   }
 
   #expire(usage: Usage, now: number): void {
@@ -89,8 +106,10 @@ export class Arbiter {
   }
 }
 
-function hasNews({ granted, wakeAt, record }: Outcome, now: number): boolean {
-  return granted || wakeAt < (record.wakeAt > now ? record.wakeAt : Infinity);
+function tellNews(outcomes: Outcome[], now: number): Notice[] {
+  return outcomes.filter(({ granted, wakeAt, record }) =>
+    granted || wakeAt < (record.wakeAt > now ? record.wakeAt : Infinity)
+  ).map((outcome) => tell(outcome, now));
 }
 
 function tell({ record, wakeAt }: Outcome, now: number): Notice {

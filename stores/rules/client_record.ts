@@ -1,4 +1,10 @@
-import type { Grant, Lane, Reply, Report } from "../protocol.ts";
+import {
+  deduct,
+  type Grant,
+  type Lane,
+  type Reply,
+  type Report,
+} from "../protocol.ts";
 import type { Usage } from "./usage.ts";
 
 /** A lane, with its place in line. */
@@ -70,22 +76,6 @@ export function lapse(record: ClientRecord): void {
   for (const grant of record.grants) grant.lapsed = true;
 }
 
-/** Takes tasks that have been granted out of a lane, and of the free slots. */
-export function deduct(
-  record: ClientRecord,
-  lane: Lane | undefined,
-  resuming: boolean,
-  count: number,
-): void {
-  record.slots -= count;
-  if (!resuming) record.starts -= count;
-  for (let ask; count > 0 && (ask = lane?.asks[0])?.count;) {
-    const taken = Math.min(ask.count, count);
-    count -= taken;
-    if (!(ask.count -= taken)) lane!.asks.shift();
-  }
-}
-
 function laneName({ group, resuming }: Lane | Grant): string {
   return `${resuming ? "r" : "s"}${group}`;
 }
@@ -97,7 +87,9 @@ export function applyReport(
   now: number,
   nextTurn: () => number,
 ): void {
-  const before = new Map(record.lanes.map((lane) => [laneName(lane), lane]));
+  // A lane whose tasks have all been granted has lost its place in line.
+  const waiting = record.lanes.filter(({ asks }) => asks.length);
+  const before = new Map(waiting.map((lane) => [laneName(lane), lane]));
   if (!before.size) record.turn = nextTurn();
   const lanes = new Map<string, LaneRecord>();
   for (const lane of report.lanes) {

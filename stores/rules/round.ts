@@ -1,8 +1,8 @@
 // Who may start. `stores/redis/script.ts` has the same rules in Lua, and a test
 // holds the two to the same answers.
 
-import type { Grant } from "../protocol.ts";
-import { type ClientRecord, deduct, type LaneRecord } from "./client_record.ts";
+import { deduct, type Grant } from "../protocol.ts";
+import type { ClientRecord, LaneRecord } from "./client_record.ts";
 import type { Usage } from "./usage.ts";
 
 /** How long higher keys wait for a queue to list more of its tasks. */
