@@ -23,7 +23,7 @@ const TIMERS = { setTimeout, clearTimeout, setInterval, clearInterval };
 /** Loads the library in a realm that has only the language and `globals`. */
 function load(globals) {
   const context = createContext({ ...globals, module: {} });
-  runInContext(source, context);
+  runInContext(`(() => {${source}})()`, context);
   return { context, Dispatch: context.module.exports.Dispatch };
 }
 
