@@ -16,8 +16,8 @@ export class Account {
   #limits = NO_LIMITS;
   /** Made for the first rate. */
   #window: RateWindow | undefined;
-  /** The time of the last start that the rate counted. */
-  #lastStart = -Infinity;
+  /** The time of the last start, while the rate counts it. */
+  #lastStart: number | undefined;
   /** One for each budget, in their order, and then those of lifted budgets. */
   #meters = NO_METERS;
 
@@ -94,22 +94,24 @@ export class Account {
     return until;
   }
 
-  /** Drops the charges that have left their windows. */
+  /** Drops the starts and the charges that have left their windows. */
   expire(): void {
-    for (const meter of this.#meters) meter.expire(clock.now());
+    const now = clock.now();
+    if (this.#rateExpiry <= now) this.#lastStart = undefined;
+    for (const meter of this.#meters) meter.expire(now);
   }
 
-  /** When its last start and charge stop counting, or 0 if they have. */
-  expiry(): number {
+  /** When `expire` will have dropped all starts and charges, or 0 if it has. */
+  get expiry(): number {
+    let expiry = this.#rateExpiry;
+    for (const meter of this.#meters) expiry = Math.max(expiry, meter.expiry);
+    return expiry;
+  }
+
+  get #rateExpiry(): number {
     const { rate } = this.#limits;
-    if (!rate && this.#meters === NO_METERS) return 0;
-    const now = clock.now();
-    let expiry = rate ? this.#lastStart + rate.interval : 0;
-    for (const meter of this.#meters) {
-      meter.expire(now);
-      expiry = Math.max(expiry, meter.expiry);
-    }
-    return expiry > now ? expiry : 0;
+    const start = this.#lastStart;
+    return rate && start !== undefined ? start + rate.interval : 0;
   }
 
   /** What is spent of each budget, without the noise of binary fractions. */
@@ -117,7 +119,7 @@ export class Account {
     this.expire();
     return Object.fromEntries(this.#limits.budgets.map(({ name }, index) => {
       const spent = Math.max(0, this.#meters[index]!.spent);
-      return [name, Number.isInteger(spent) ? spent : +spent.toPrecision(15)];
+      return [name, Number.isInteger(spent) ? spent : +spent.toPrecision(13)];
     }));
   }
 }

@@ -15,6 +15,15 @@ export interface Corrections {
   ): void;
 }
 
+/** The newest charge to a meter, among `charge` and those before it. */
+function newestTo(
+  meter: Meter,
+  charge: Charge | undefined,
+): Charge | undefined {
+  while (charge && charge.meter !== meter) charge = charge.previous;
+  return charge;
+}
+
 /** What one start of a task is charged. It lasts until nothing of it counts. */
 export class Bill implements Payer {
   readonly id: number;
@@ -57,28 +66,28 @@ export class Bill implements Payer {
   ): void {
     for (const meter of account.meters) {
       if (!Object.hasOwn(cost, meter.name)) continue;
-      const own: Charge[] = [];
-      let charge = meter.interval ? this.windowed : this.held;
-      for (; charge; charge = charge.previous) {
-        if (charge.meter === meter) own.push(charge);
-      }
       const amount = cost[meter.name]!;
       if (!meter.interval) {
-        if (own[0]) meter.correct(own[0], amount);
+        const charge = newestTo(meter, this.held);
+        if (charge) meter.correct(charge, amount);
         continue;
       }
-      let refund = amountOf(this.cost, meter.name) - amount;
-      if (refund < 0) {
-        const excess = this.#charge(meter, -refund);
+      let charged = amountOf(this.cost, meter.name);
+      if (amount > charged) {
+        const excess = this.#charge(meter, amount - charged);
         corrections?.charged(excess, account, this.group);
       }
       // An earlier excess is refunded first, as it would count for longest.
-      for (const charge of own) {
-        const part = Math.min(refund, charge.amount);
-        if (part <= 0) continue;
-        refund -= part;
-        meter.correct(charge, charge.amount - part);
-        corrections?.refunded(charge, account, this.group, part);
+      let charge = this.windowed;
+      while (charged > amount && (charge = newestTo(meter, charge))) {
+        const before = charge.amount;
+        charged -= before;
+        meter.correct(charge, Math.max(0, amount - charged));
+        const refund = before - charge.amount;
+        if (refund > 0) {
+          corrections?.refunded(charge, account, this.group, refund);
+        }
+        charge = charge.previous;
       }
     }
   }
@@ -93,7 +102,11 @@ export class Bill implements Payer {
     this.dropIfSettled();
   }
 
-  chargeExpired(): void {
+  chargeExpired(charge: Charge): void {
+    // A task that keeps raising its cost must not keep all its old charges.
+    while (charge.previous?.counts === false) {
+      charge.previous = charge.previous.previous;
+    }
     this.#unexpired--;
     this.dropIfSettled();
   }
@@ -125,8 +138,10 @@ export class Bills {
 
   /** Opens the bill of a start, or finds that of a task which resumes. */
   open(task: Queued, group: string, isStart: boolean): Bill {
-    let bill = isStart ? undefined : this.get(task.id);
-    if (bill) bill.ended = false;
+    let bill = this.get(task.id);
+    // A queue that is used alone may give out an id again before its release.
+    if (bill?.holdsSlot) bill.release();
+    if (bill && !isStart) bill.ended = false;
     else this.#bills.add(task.id, bill = new Bill(task, group, this.#bills));
     return bill;
   }

@@ -1,18 +1,56 @@
-import { Heap, type HeapNode } from "../internal/heap.ts";
+import type { HeapNode } from "../internal/heap.ts";
 import { Account } from "./account.ts";
 import type { Limits } from "./limits.ts";
+import type { Queued } from "./queue.ts";
+import { type SortedNode, SortedSet } from "./sorted_set.ts";
 
-/** A task that waits in its group. */
-export interface Member<T> extends HeapNode {
-  readonly task: T;
-  readonly group: Group<T>;
-  /** The heap of the group that it is in. */
-  readonly heap: Heap<Member<T>>;
+/** A task that waits in its group. A million may wait, so it stores little. */
+export class Member<T extends Queued> implements SortedNode<Member<T>> {
+  // `declare` spares each field a first write of `undefined`.
+  declare readonly task: T;
+  declare readonly lane: Lane<T>;
+  index = -1;
+  older: Member<T> | undefined;
+  newer: Member<T> | undefined;
+
+  constructor(task: T, lane: Lane<T>) {
+    this.task = task;
+    this.lane = lane;
+  }
+
+  get id(): number {
+    return this.task.id;
+  }
+
+  get key(): number {
+    return this.task.key;
+  }
+
+  get group(): Group<T> {
+    return this.lane.group;
+  }
+
+  /** Whether it is a new start, and not a return from `waitFor`. */
+  get isStart(): boolean {
+    return this.lane === this.lane.group.starting;
+  }
 }
 
-/** The place of a group in a heap other than that of the ready groups. */
-export class GroupHeapNode<T> implements HeapNode {
+/** The tasks of one group that wait to start, or those that wait to resume. */
+export class Lane<T extends Queued> extends SortedSet<Member<T>> {
+  readonly group: Group<T>;
+
+  constructor(group: Group<T>) {
+    super();
+    this.group = group;
+  }
+}
+
+/** The place of a group in a heap. */
+export class GroupHeapNode<T extends Queued> implements HeapNode {
   index = -1;
+  /** The key under which it is in the heap. */
+  key = 0;
   readonly group: Group<T>;
 
   constructor(group: Group<T>) {
@@ -20,30 +58,32 @@ export class GroupHeapNode<T> implements HeapNode {
   }
 
   get id(): number {
-    return this.group.id;
+    return this.group.turn;
   }
 }
 
 /** All that a `GroupQueue` remembers of one group, except its overrides. */
-export class Group<T> implements HeapNode {
-  /** Its place among the groups that may give out a task. */
-  index = -1;
-  /** Its turn: when it was last served, or first seen. Of ties, the lower goes. */
-  id = 0;
-  /** The key under which it is among those groups. */
-  key = 0;
+export class Group<T extends Queued> implements SortedNode<Group<T>> {
   readonly name: string;
   readonly account: Account;
+  readonly starting: Lane<T> = new Lane(this);
+  /** Kept apart, as these pass a spent rate. Made for the first of them. */
+  resuming: Lane<T> | undefined;
+  /** When it was last served, or first seen. Among equal keys, the lower goes. */
+  turn = 0;
   pausedUntil = 0;
   /** Nothing of it counts any more. It is kept only to be used again. */
   forgotten = true;
-  readonly starting: Heap<Member<T>> = new Heap();
-  /** Kept apart, as these pass a spent rate. Made for the first of them. */
-  resuming: Heap<Member<T>> | undefined;
-  /** The task that it would give out now. */
+
+  /** The task that it would give out now. With one, it is a ready group. */
   next: Member<T> | undefined;
-  /** Its task that was first in line, but had to wait for a total budget. */
-  heldBack: Member<T> | undefined;
+  // Its place among the ready groups: the key of `next`, and then a turn.
+  key = 0;
+  id = 0;
+  index = -1;
+  older: Group<T> | undefined;
+  newer: Group<T> | undefined;
+
   resumingNode: GroupHeapNode<T> | undefined;
   sleepingNode: GroupHeapNode<T> | undefined;
 
@@ -54,6 +94,6 @@ export class Group<T> implements HeapNode {
 
   /** How many of its tasks wait. */
   get length(): number {
-    return this.starting.nodes.length + (this.resuming?.nodes.length ?? 0);
+    return this.starting.size + (this.resuming?.size ?? 0);
   }
 }

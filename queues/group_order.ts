@@ -6,25 +6,15 @@ import type { Bills } from "./bill.ts";
 import { Group, GroupHeapNode, type Member } from "./group.ts";
 import { type Cost, type Limits, NO_LIMITS } from "./limits.ts";
 import type { Queued } from "./queue.ts";
+import { earlier, SortedSet } from "./sorted_set.ts";
 
 /**
  * How many forgotten groups may be kept. Steady work empties and refills the
  * same groups all the time, and making one costs as much as a whole task.
  */
 const SPARE_GROUPS = 512;
-/** Taken off a group's turn, to put it before all groups with the same key. */
+/** Taken off a turn, to put it before every ordinary one. */
 const TO_THE_FRONT = 2 ** 52;
-
-function earlier<T extends Queued>(
-  a: Member<T> | undefined,
-  b: Member<T> | undefined,
-): Member<T> | undefined {
-  if (!a || !b) return a ?? b;
-  const first = a.task.key === b.task.key
-    ? a.id < b.id
-    : a.task.key < b.task.key;
-  return first ? a : b;
-}
 
 /**
  * The groups of a queue, and who is next among their tasks. It asks accounts
@@ -32,7 +22,7 @@ function earlier<T extends Queued>(
  */
 export class GroupOrder<T extends Queued> {
   /** The groups that may give out a task, by the key of that task. */
-  readonly ready: Heap<Group<T>> = new Heap();
+  readonly ready: SortedSet<Group<T>> = new SortedSet();
   throttle: GroupThrottle | undefined;
   /** `false` while a store judges the limits. Pauses and the throttle remain. */
   judgesLimits = true;
@@ -42,8 +32,17 @@ export class GroupOrder<T extends Queued> {
   #forgotten = 0;
   /** The groups that may give out a resuming task, by the key of that task. */
   readonly #resuming = new Heap<GroupHeapNode<T>>();
-  /** The groups that time will free, or make fit to forget, by that time. */
+  /**
+   * The groups that time may free, or make fit to forget, by that time. A time
+   * that has become too early stays: looking once more is cheaper than moving
+   * the group for each of its tasks.
+   */
   readonly #sleeping = new Heap<GroupHeapNode<T>>();
+  /**
+   * The tasks that were next but did not fit a total. Each has a turn at the
+   * front, so that a group with an older turn cannot come and pass it.
+   */
+  readonly #heldBack = new Map<Member<T>, number>();
   #turns = 0;
   readonly #limitsOf: (group: string) => Limits;
   readonly #bills: Bills;
@@ -70,7 +69,7 @@ export class GroupOrder<T extends Queued> {
       if (group.account.limits !== limits) group.account.setLimits(limits);
     }
     group.forgotten = false;
-    group.id = ++this.#turns;
+    this.endTurn(group);
     return group;
   }
 
@@ -80,9 +79,8 @@ export class GroupOrder<T extends Queued> {
   }
 
   /** What a waiting task would be charged. One that resumes may be corrected. */
-  costOf({ task, group, heap }: Member<T>): Cost {
-    if (heap === group.starting) return task.cost;
-    return (this.#bills.get(task.id) ?? task).cost;
+  costOf({ task, isStart }: Member<T>): Cost {
+    return isStart ? task.cost : (this.#bills.get(task.id) ?? task).cost;
   }
 
   /** How many of a group's tasks may hold a slot, with the throttle applied. */
@@ -99,12 +97,18 @@ export class GroupOrder<T extends Queued> {
     return maxGo - running;
   }
 
+  /** When the throttle lets a task start, or 0 if it does now. */
+  throttledUntil({ group, task }: Member<T>): number {
+    const until = this.throttle?.blockedUntil(group.name, task);
+    return until && until > clock.now() ? until : 0;
+  }
+
   /** A group's first task of one kind, unless a pause or the throttle holds it. */
   firstOf(group: Group<T>, resuming: boolean): Member<T> | undefined {
     if (!group.next) return undefined;
     if (resuming) return group.resuming?.first;
     const { first } = group.starting;
-    return first && !this.#throttledUntil(group, first) ? first : undefined;
+    return first && !this.throttledUntil(first) ? first : undefined;
   }
 
   /** The task that is next, if it also fits the accounts of all groups together. */
@@ -112,14 +116,87 @@ export class GroupOrder<T extends Queued> {
     totals: readonly Account[],
     resumingOnly: boolean,
   ): Member<T> | undefined {
-    this.wakeSleepers();
+    const wakeAt = this.wakeSleepers();
     const first = this.ready.first?.next;
     if (first && !totals.length && !resumingOnly) return first;
-    this.wakeAt = this.#sleeping.firstKey;
-    if (!first) return undefined;
+    this.wakeAt = wakeAt;
+    return first && this.#nextWithin(totals, first, resumingOnly);
+  }
+
+  /** Sends a group to the back of those with its key. `review` it afterwards. */
+  endTurn(group: Group<T>): void {
+    group.turn = ++this.#turns;
+  }
+
+  /** Takes a task out of its group. `review` the group afterwards. */
+  remove(member: Member<T>): void {
+    member.lane.delete(member);
+    if (this.#heldBack.size) this.#heldBack.delete(member);
+  }
+
+  /** Reviews the groups whose time has come, and returns when the next one's will. */
+  wakeSleepers(): number {
+    const sleeping = this.#sleeping;
+    if (!sleeping.nodes.length) return Infinity;
+    const now = clock.now();
+    while (sleeping.firstKey <= now) {
+      const { group } = sleeping.first!;
+      sleeping.delete(sleeping.first!);
+      group.account.expire();
+      this.review(group);
+    }
+    return sleeping.firstKey;
+  }
+
+  /** Puts a group where it now belongs in the order, or forgets it. */
+  review(group: Group<T>): void {
+    if (group.pausedUntil && group.pausedUntil <= clock.now()) {
+      group.pausedUntil = 0;
+    }
+    const first = earlier(group.starting.first, group.resuming?.first);
+    if (first && !group.pausedUntil) return this.#offer(group, first);
+    this.#place(group, undefined, undefined);
+    if (group.pausedUntil) this.#sleep(group, group.pausedUntil);
+    else if (!group.account.running) {
+      const { expiry } = group.account;
+      if (expiry) this.#sleep(group, expiry);
+      else this.#forget(group);
+    }
+  }
+
+  /** Decides which tasks a group that is not paused would give out now. */
+  #offer(group: Group<T>, first: Member<T>): void {
+    const { account } = group;
+    const judged = this.judgesLimits && account.limits !== NO_LIMITS;
+    let until = this.throttledUntil(group.starting.first ?? first);
+    let next: Member<T> | undefined;
+    let resuming: Member<T> | undefined;
+    // Nothing passes a task that cannot be held, or a heavy one would starve.
+    if (this.roomIn(group) > 0 && (!judged || this.#canHold(account, first))) {
+      resuming = group.resuming?.first;
+      if (judged && resuming && !this.#canHold(account, resuming)) {
+        resuming = undefined;
+      }
+      if (judged && first.isStart) {
+        until = Math.max(until, account.blockedUntil(first.task.cost));
+      }
+      next = until ? resuming : first;
+    }
+    this.#place(group, next, resuming);
+    if (until) this.#sleep(group, until);
+  }
+
+  /** `first` if it fits the totals, or else a resuming task that may pass it. */
+  #nextWithin(
+    totals: readonly Account[],
+    first: Member<T>,
+    resumingOnly: boolean,
+  ): Member<T> | undefined {
     if (totals.some(({ running, limits }) => running >= limits.maxGo)) return;
-    if (!this.#canHold(totals, first)) return void this.#holdBack(first);
-    if (first.heap !== first.group.starting) return first;
+    const canHold = (member: Member<T>) =>
+      totals.every((total) => this.#canHold(total, member));
+    if (!canHold(first)) return void this.#holdBack(first);
+    if (!first.isStart) return first;
     if (!resumingOnly) {
       let until = 0;
       for (const total of totals) {
@@ -130,145 +207,54 @@ export class GroupOrder<T extends Queued> {
       this.#holdBack(first);
     }
     const resuming = this.#resuming.first?.group.resuming?.first;
-    return resuming && this.#canHold(totals, resuming) ? resuming : undefined;
+    return resuming && canHold(resuming) ? resuming : undefined;
   }
 
-  /** Sends a group to the back of those with its key. `review` it afterwards. */
-  endTurn(group: Group<T>): void {
-    if (group.heldBack) return;
-    group.id = ++this.#turns;
-    // No key is equal to this one, so `review` moves the group in the heap.
-    group.key = NaN;
+  #canHold(account: Account, member: Member<T>): boolean {
+    return !account.limits.budgets.length ||
+      account.canHold(this.costOf(member));
   }
 
-  /** Takes a task out of its group. `review` the group afterwards. */
-  remove(member: Member<T>): void {
-    const { group } = member;
-    member.heap.delete(member);
-    if (group.heldBack !== member) return;
-    group.heldBack = undefined;
-    this.endTurn(group);
-  }
-
-  /** Reviews the groups whose time has come, and tells when the next one's will. */
-  wakeSleepers(): number {
-    const sleeping = this.#sleeping;
-    while (sleeping.first && sleeping.firstKey <= clock.now()) {
-      this.review(sleeping.first.group);
-    }
-    return sleeping.firstKey;
-  }
-
-  /** Puts a group in the heaps where it now belongs, or forgets it. */
-  review(group: Group<T>): void {
-    if (group.pausedUntil && group.pausedUntil <= clock.now()) {
-      group.pausedUntil = 0;
-    }
-    const starting = group.starting.first;
-    let resuming = group.resuming?.first;
-    let next = earlier(starting, resuming);
-    let sleepUntil = group.pausedUntil;
-    if (!next) {
-      if (!sleepUntil && !group.account.running) {
-        sleepUntil = group.account.expiry();
-        if (!sleepUntil) this.#forget(group);
-      }
-    } else if (sleepUntil) {
-      next = resuming = undefined;
-    } else {
-      const { account } = group;
-      const throttled = this.#throttledUntil(group, starting ?? next);
-      const judged = this.judgesLimits && account.limits !== NO_LIMITS;
-      if (this.roomIn(group) <= 0) {
-        next = resuming = undefined;
-        sleepUntil = throttled;
-      } else if (judged && !account.canHold(this.costOf(next))) {
-        // No later task may pass it, or a heavy one would starve.
-        next = resuming = undefined;
-      } else {
-        if (judged && resuming && !account.canHold(this.costOf(resuming))) {
-          resuming = undefined;
-        }
-        if (next === starting) {
-          const until = judged ? account.blockedUntil(starting.task.cost) : 0;
-          sleepUntil = Math.max(throttled, until);
-          if (sleepUntil) next = resuming;
-        }
-      }
-    }
-    this.#place(group, next, resuming, sleepUntil);
-  }
-
-  /** What the first task of a group waits for, as far as this process knows. */
-  obstacle(group: Group<T>, totals: readonly Account[]): string | undefined {
-    const { account, name } = group;
-    if (group.pausedUntil) return "pause";
-    const first = earlier(group.starting.first, group.resuming?.first);
-    if (!first) return undefined;
-    if (account.running >= this.maxGoOf(name, account.limits)) return "maxGo";
-    if (first.heap === group.starting) {
-      if (account.rateBlockedUntil() || this.#throttledUntil(group, first)) {
-        return "rate";
-      }
-      if (account.blockedUntil(first.task.cost)) return "budget";
-    }
-    if (!account.canHold(this.costOf(first))) return "budget";
-    const blocked = (member: Member<T>) =>
-      totals.some((total) =>
-        total.running >= total.limits.maxGo ||
-        !total.canHold(this.costOf(member)) ||
-        (member.heap === member.group.starting &&
-          total.blockedUntil(member.task.cost) > 0)
-      );
-    // It also waits while a task ahead of it does not fit.
-    const ahead = this.ready.first?.next;
-    return blocked(first) || (ahead && blocked(ahead)) ? "total" : undefined;
-  }
-
-  #throttledUntil({ name }: Group<T>, { task }: Member<T>): number {
-    const until = this.throttle?.blockedUntil(name, task);
-    return until && until > clock.now() ? until : 0;
-  }
-
-  #canHold(totals: readonly Account[], member: Member<T>): boolean {
-    const cost = this.costOf(member);
-    return totals.every((total) => total.canHold(cost));
-  }
-
-  /** Keeps a task first among its key, even if a group with an older turn comes. */
   #holdBack(member: Member<T>): void {
-    const { group } = member;
-    if (group.heldBack) return;
-    group.heldBack = member;
-    group.id -= TO_THE_FRONT;
-    group.key = NaN;
-    this.review(group);
+    if (this.#heldBack.has(member)) return;
+    this.#heldBack.set(member, ++this.#turns - TO_THE_FRONT);
+    this.review(member.group);
   }
 
   #place(
     group: Group<T>,
     next: Member<T> | undefined,
     resuming: Member<T> | undefined,
-    sleepUntil: number,
   ): void {
-    if (!next) this.ready.delete(group);
-    else if (!group.next || group.key !== next.task.key) {
-      this.ready.set(group, group.key = next.task.key);
+    const turn = (this.#heldBack.size && this.#heldBack.get(next!)) ||
+      group.turn;
+    if (!next || !group.next || group.key !== next.key || group.id !== turn) {
+      if (group.next) this.ready.delete(group);
+      if (next) {
+        group.key = next.key;
+        group.id = turn;
+        this.ready.add(group);
+      }
     }
     group.next = next;
     if (resuming) {
       group.resumingNode ??= new GroupHeapNode(group);
-      this.#resuming.set(group.resumingNode, resuming.task.key);
+      this.#resuming.set(group.resumingNode, resuming.key);
     } else if (group.resumingNode) this.#resuming.delete(group.resumingNode);
-    if (sleepUntil) {
-      group.sleepingNode ??= new GroupHeapNode(group);
-      this.#sleeping.set(group.sleepingNode, sleepUntil);
-    } else if (group.sleepingNode) this.#sleeping.delete(group.sleepingNode);
+  }
+
+  /** Makes sure that a group is reviewed at `time`, or earlier. */
+  #sleep(group: Group<T>, time: number): void {
+    const node = group.sleepingNode ??= new GroupHeapNode(group);
+    if (node.index < 0 || time < node.key) {
+      this.#sleeping.set(node, node.key = time);
+    }
   }
 
   #forget(group: Group<T>): void {
     if (group.forgotten) return;
     group.forgotten = true;
+    if (group.sleepingNode) this.#sleeping.delete(group.sleepingNode);
     const groups = this.#groups;
     if (++this.#forgotten <= Math.max(SPARE_GROUPS, groups.size / 2)) return;
     for (const [name, { forgotten }] of groups) {

@@ -7,14 +7,13 @@ import {
   refuse,
 } from "../internal/check.ts";
 import { clock } from "../internal/clock.ts";
-import { Heap } from "../internal/heap.ts";
 import { IdTable } from "../internal/id_table.ts";
 import { type QueueOwner, queueTraits } from "../internal/queue_traits.ts";
-import type { Rate } from "../internal/rate_window.ts";
 import { Account } from "./account.ts";
 import { type Bill, Bills } from "./bill.ts";
 import { checkTask } from "./check_task.ts";
-import type { Group, Member } from "./group.ts";
+import { Group, Lane, Member } from "./group.ts";
+import { describeGroup, type GroupInfo } from "./group_info.ts";
 import { GroupOrder } from "./group_order.ts";
 import { GroupSettings } from "./group_settings.ts";
 import {
@@ -32,27 +31,6 @@ export interface GroupQueueOptions extends GroupLimits {
   total?: GroupLimits | undefined;
   /** Makes the limits hold for all queues on that store, in any process. */
   store?: Store | undefined;
-}
-
-/** A snapshot of one group, with the tasks of this process. */
-export interface GroupInfo {
-  /** The group's name. */
-  group: string;
-  /** How many of its tasks are in the queue. */
-  length: number;
-  /** How many of its tasks hold a slot. */
-  running: number;
-  /** The concurrency limit that is now in force. */
-  maxGo: number;
-  /** The rate limit that is now in force, if there is one. */
-  rate?: Rate | undefined;
-  /** How much of each of its budgets is in use. */
-  spent: Record<string, number>;
-  /**
-   * Why its next task cannot start: `"maxGo"`, `"rate"`, `"budget"`, `"pause"`,
-   * `"total"` or `"store"`. Later releases may add more reasons.
-   */
-  waitingFor?: string | undefined;
 }
 
 /**
@@ -152,10 +130,12 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
     const group = order.open(task.group ?? "");
     // With its old turn, it could pass a task that is about to need a total budget.
     if (this.#total.meters.length && !group.length) order.endTurn(group);
-    const heap = task.resuming ? group.resuming ??= new Heap() : group.starting;
-    const member = { task, group, heap, id: task.id, index: -1 };
+    const lane = task.resuming
+      ? group.resuming ??= new Lane(group)
+      : group.starting;
+    const member = new Member(task, lane);
     this.#members.add(task.id, member);
-    heap.set(member, task.key);
+    lane.add(member);
     order.review(group);
   }
 
@@ -172,8 +152,9 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
     checkKey("key", key);
     const member = this.#members.get(id);
     if (!member) return false;
+    member.lane.delete(member);
     member.task.key = key;
-    member.heap.set(member, key);
+    member.lane.add(member);
     this.#order.review(member.group);
     this.#store?.changed();
     return true;
@@ -247,6 +228,7 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
   setCost(id: number, cost: Record<string, number>): boolean {
     const amounts = checkCost("cost", cost);
     if (this.#settings.hasBudgets) this.#settings.checkNames(amounts);
+    else if (!this.#store?.fallback?.meters.length) return false;
     const bill = this.#bills.get(id);
     if (!bill) return false;
     const accounts = [this.#order.open(bill.group).account, this.#total];
@@ -273,19 +255,10 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
       !known && !this.#settings.overridden.has(group) &&
       !order.throttle?.has?.(group)
     ) return undefined;
-    const account = known?.account ?? new Account(this.#settings.of(group));
-    const info: GroupInfo = {
-      group,
-      length: known?.length ?? 0,
-      running: account.running,
-      maxGo: order.maxGoOf(group, account.limits),
-      spent: account.spent(),
-    };
-    const rate = slower(account.limits.rate, order.throttle?.rate(group));
-    if (rate) info.rate = rate;
-    const waitingFor = known && this.#obstacle(known);
-    if (waitingFor) info.waitingFor = waitingFor;
-    return info;
+    return describeGroup(
+      known ?? new Group(group, this.#settings.of(group)),
+      { order, total: this.#total, store: this.#store },
+    );
   }
 
   /** Yields a snapshot of each group of which anything is known. */
@@ -322,16 +295,6 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
       .filter((one): one is Account => !!one && one.limits !== NO_LIMITS);
   }
 
-  #obstacle(group: Group<T>): string | undefined {
-    const reason = this.#order.obstacle(group, [this.#total]);
-    if (reason || !group.length || !this.#store) return reason;
-    // Under a fallback it is the store's absence that holds a task back.
-    const waits = this.#order.judgesLimits
-      ? this.#order.obstacle(group, this.#totals)
-      : this.#store.isAsking;
-    return waits ? "store" : undefined;
-  }
-
   /** Does for a queue that is used alone what a dispatch checks otherwise. */
   #check(task: T): void {
     checkTask(task, this.#members);
@@ -361,8 +324,7 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
     return task;
   }
 
-  #charge({ task, group, heap }: Member<T>): Bill | undefined {
-    const isStart = heap === group.starting;
+  #charge({ task, group, isStart }: Member<T>): Bill | undefined {
     const bill = this.#settings.hasBudgets ||
         this.#store?.fallback?.meters.length
       ? this.#bills.open(task, group.name, isStart)
@@ -391,9 +353,4 @@ function charge(
   account.running++;
   if (isStart) account.recordStart();
   bill?.chargeTo(account, isStart);
-}
-
-function slower(a: Rate | undefined, b: Rate | undefined): Rate | undefined {
-  if (!a || !b) return a ?? b;
-  return b.limit / b.interval < a.limit / a.interval ? b : a;
 }

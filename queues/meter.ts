@@ -6,7 +6,7 @@ const MAX_SCAN = 64;
 
 /** What has charges, and wants to know when one has expired. */
 export interface Payer {
-  chargeExpired(): void;
+  chargeExpired(charge: Charge): void;
 }
 
 /** An amount that one task has taken of one budget. */
@@ -21,7 +21,7 @@ export interface Charge {
   /** The next charge in the meter's window. */
   newer: Charge | undefined;
   /** The charge that the same payer made before it. */
-  readonly previous: Charge | undefined;
+  previous: Charge | undefined;
 }
 
 /** What has been spent of one budget. It knows no limit, and holds no timer. */
@@ -103,7 +103,7 @@ export class Meter {
       // A task that still runs must not keep all later charges alive.
       charge.newer = undefined;
       this.release(charge);
-      charge.payer.chargeExpired();
+      charge.payer.chargeExpired(charge);
     }
     this.#newest = undefined;
   }

@@ -16,11 +16,8 @@
 
 export type { Rate } from "../internal/rate_window.ts";
 export { FifoQueue } from "./fifo_queue.ts";
-export {
-  type GroupInfo,
-  GroupQueue,
-  type GroupQueueOptions,
-} from "./group_queue.ts";
+export type { GroupInfo } from "./group_info.ts";
+export { GroupQueue, type GroupQueueOptions } from "./group_queue.ts";
 export { LifoQueue } from "./lifo_queue.ts";
 export type { Budget, GroupLimits } from "./limits.ts";
 export { PriorityQueue } from "./priority_queue.ts";

@@ -99,16 +99,16 @@ class Link<T extends Queued> implements StoreLink<T>, Subject {
   }
 
   started(member: Member<T>, bill: Bill | undefined): void {
-    const { group, heap } = member;
+    const { group, isStart } = member;
     this.#writer.started(group);
     this.#tell("entered", member.task);
     if (!this.#queue.order.judgesLimits) {
       const permit = this.permits.use();
-      if (heap !== group.starting) return;
+      if (!isStart) return;
       for (let charge = bill?.windowed; charge; charge = charge.previous) {
         this.#receipts.set(charge, permit);
       }
-    } else if (heap === group.starting) {
+    } else if (isStart) {
       this.#countLater(group.account, group.name, bill);
       this.#countLater(this.#queue.total, undefined, bill);
     }

@@ -1,6 +1,5 @@
 // Puts what a queue holds and waits for into the words of the protocol.
 
-import { Heap, type HeapNode } from "../internal/heap.ts";
 import type { Account } from "../queues/account.ts";
 import type { Group, Member } from "../queues/group.ts";
 import { amountOf, type Cost } from "../queues/limits.ts";
@@ -59,25 +58,6 @@ function addNeeds(
   }
 }
 
-/** Yields the nodes of a heap in order, and leaves the heap as it is. */
-function* inOrder<Node extends HeapNode>(
-  { nodes }: Heap<Node>,
-  keyOf: (node: Node) => number,
-): Generator<Node> {
-  const frontier = new Heap<HeapNode & { at: number }>();
-  function reach(at: number): void {
-    const node = nodes[at];
-    if (node) frontier.set({ at, id: node.id, index: -1 }, keyOf(node));
-  }
-  reach(0);
-  for (let first; (first = frontier.first);) {
-    yield nodes[first.at]!;
-    frontier.delete(first);
-    reach(2 * first.at + 1);
-    reach(2 * first.at + 2);
-  }
-}
-
 /** Describes one queue to its store. */
 export class SnapshotWriter<T extends Queued> {
   readonly #queue: SharedQueue<T>;
@@ -98,13 +78,13 @@ export class SnapshotWriter<T extends Queued> {
   /** What a waiting task would take, under the limits of this moment. */
   needsOf(member: Member<T>): string {
     const { order, total } = this.#queue;
-    const { group: { name, account, starting }, heap } = member;
+    const { group: { name, account }, lane, isStart } = member;
     const cost = order.costOf(member);
-    const inputs = [heap, cost, account.limits, total.limits];
+    const inputs = [lane, cost, account.limits, total.limits];
     if (inputs.some((input, index) => input !== this.#last.inputs[index])) {
       const needs: Need[] = [];
-      addNeeds(needs, name, account, cost, heap === starting);
-      addNeeds(needs, undefined, total, cost, heap === starting);
+      addNeeds(needs, name, account, cost, isStart);
+      addNeeds(needs, undefined, total, cost, isStart);
       this.#last = { needs: JSON.stringify(needs), inputs };
     }
     return this.#last.needs;
@@ -131,7 +111,7 @@ export class SnapshotWriter<T extends Queued> {
   waiting(room: Room, maxLanes: number): Room & { lanes: Lane[] } {
     const lanes: Lane[] = [];
     let listed = 0;
-    for (const group of inOrder(this.#queue.order.ready, ({ key }) => key)) {
+    for (const group of this.#queue.order.ready) {
       if (!room.slots || lanes.length >= maxLanes) break;
       for (const resuming of [true, false]) {
         const asks = this.#asks(group, resuming, room);
@@ -147,8 +127,8 @@ export class SnapshotWriter<T extends Queued> {
 
   #asks(group: Group<T>, resuming: boolean, room: Room): Ask[] {
     const { order, total } = this.#queue;
-    const heap = order.firstOf(group, resuming)?.heap;
-    if (!heap) return [];
+    const members = order.firstOf(group, resuming)?.lane;
+    if (!members) return [];
     // A throttle that spaces the starts knows only about the next one.
     const isSpaced = !resuming && order.throttle?.rate(group.name);
     const usable = Math.min(
@@ -159,7 +139,7 @@ export class SnapshotWriter<T extends Queued> {
     const worthListing = Math.min(maxGo, total.limits.maxGo, MAX_TASKS) || 1;
     const asks: Ask[] = [];
     let listed = 0;
-    for (const member of inOrder(heap, ({ task }) => task.key)) {
+    for (const member of members) {
       if (listed === usable) break;
       const key = finite(member.task.key);
       const needs = this.needsOf(member);
