@@ -1,6 +1,6 @@
 // Two clients of the API: one that counts tokens, and one that counts only calls.
 
-import { Dispatch, GroupQueue, type Retry } from "@maxgo/dispatch";
+import { Dispatch, GroupQueue, type Retry, type Store } from "@maxgo/dispatch";
 import type { Completion, Prompt, Quota } from "./mock_api.ts";
 
 /** Sends prompts to the API, within its quota. */
@@ -25,12 +25,19 @@ const retry: Retry = {
   delay: (error) => (error as Refusal).retryAfter,
 };
 
-/** Reserves the most that a call can use, and gives back what it did not use. */
-export async function budgetClient(api: string): Promise<Client> {
+/**
+ * Reserves the most that a call can use, and gives back what it did not use.
+ * With a `store`, the quota holds for all processes together.
+ */
+export async function budgetClient(
+  api: string,
+  store?: Store,
+): Promise<Client> {
   const { requests, tokens, interval } = await readQuota(api);
   const queue = new GroupQueue({
     rate: { limit: requests, interval },
     budgets: { tokens: { limit: tokens, interval } },
+    store,
   });
   const dispatch = new Dispatch({ maxGo: 16, queue, retry });
   return {

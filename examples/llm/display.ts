@@ -15,7 +15,7 @@ export interface Trial {
 const BAR_WIDTH = 24;
 
 function bar(label: string, part: number, whole: number): string {
-  const full = Math.round(BAR_WIDTH * part / whole);
+  const full = Math.round(BAR_WIDTH * part / (whole || 1));
   const line = "━".repeat(full) + "·".repeat(BAR_WIDTH - full);
   return `  ${label.padEnd(10)}${line} ${`${part}/${whole}`.padStart(11)}`;
 }
@@ -23,7 +23,7 @@ function bar(label: string, part: number, whole: number): string {
 function frameOf({ name, api, statuses }: Trial): string[] {
   return [
     name,
-    ...statuses.map(({ done, calls, running, waitingFor }, index) =>
+    ...statuses.flatMap(({ done, calls, running, waitingFor }, index) =>
       bar(statuses.length > 1 ? `process ${index + 1}` : "calls", done, calls) +
       `  ${running} running${waitingFor ? `, waits for ${waitingFor}` : ""}`
     ),

@@ -1,13 +1,15 @@
 // Sends a batch to a mock LLM API that limits requests and tokens: once with a
-// token budget, and beside it with a plain rate limit. Start with clients.ts.
+// token budget, and beside it with a plain rate limit. With --redis, three
+// processes share the budget instead. Start reading at clients.ts.
 //
-//   deno task llm [--calls 600]
+//   deno task llm [--calls 600] [--redis redis://127.0.0.1:6379]
 
 import { parseArgs } from "node:util";
 import { makePrompts, sendBatch } from "./batch.ts";
 import { budgetClient, type Client, rateClient } from "./clients.ts";
 import { printResults, showProgress, type Trial } from "./display.ts";
 import { MockApi, type Prompt, QUOTA } from "./mock_api.ts";
+import { sendFromProcesses } from "./processes.ts";
 
 type Send = (prompts: Prompt[], trial: Trial) => Promise<void>;
 
@@ -40,16 +42,24 @@ async function compare(ways: Record<string, Send>, calls: number) {
 try {
   const { values } = parseArgs({
     args: Deno.args,
-    options: { calls: { type: "string", default: "600" } },
+    options: {
+      calls: { type: "string", default: "600" },
+      redis: { type: "string" },
+    },
   });
   const calls = Number(values.calls);
   if (!(Number.isInteger(calls) && calls >= 10)) {
     throw new Error("--calls must be a whole number, 10 or more");
   }
-  await compare({
-    "Token budget": inThisProcess(budgetClient),
-    "Plain rate limit": inThisProcess(rateClient),
-  }, calls);
+  const ways: Record<string, Send> = values.redis === undefined
+    ? {
+      "Token budget": inThisProcess(budgetClient),
+      "Plain rate limit": inThisProcess(rateClient),
+    }
+    : {
+      "Three processes on Redis": sendFromProcesses.bind(null, values.redis),
+    };
+  await compare(ways, calls);
 } catch (error) {
   console.error(`llm: ${(error as Error).message}`);
   Deno.exit(1);

@@ -1,6 +1,7 @@
 import { assert, assertEquals, assertGreater, assertMatch } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { run } from "../../support/commands.ts";
+import { NEEDS_REDIS, startRedis } from "../../support/redis.ts";
 
 const llm = (...args) =>
   run([Deno.execPath(), "run", "-qA", "examples/llm/main.ts", ...args], {
@@ -47,5 +48,21 @@ describe("examples/llm", () => {
     const { code, stderr } = await llm("--calls", "many");
     assertEquals(code, 1);
     assertMatch(stderr, /^llm: --calls must be a whole number/);
+  });
+});
+
+describe("examples/llm with --redis", NEEDS_REDIS, () => {
+  it("shares one quota among three processes with uneven work", async () => {
+    await using redis = await startRedis();
+    const [shared] = await runWithinQuota("--calls=240", "--redis", redis.url);
+    assertEquals(shared.answered, "168 + 48 + 24");
+  });
+
+  it("says why it cannot use Redis, and exits 1", async () => {
+    await using redis = await startRedis();
+    await redis.kill();
+    const { code, stderr } = await llm("--redis", redis.url);
+    assertEquals(code, 1);
+    assertMatch(stderr, /^llm: .*ECONNREFUSED/m);
   });
 });
