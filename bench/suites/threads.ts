@@ -37,12 +37,12 @@ async function overhead() {
       inFlight,
       ours.time.toFixed(1),
       peer.time.toFixed(1),
-      times(ours.time / peer.time),
-      times(ours.cpu / peer.cpu),
+      times(peer.time / ours.time),
+      times(peer.cpu / ours.cpu),
     ]);
   }
   printTable("Threads: microseconds for each empty task, on Node", [
-    ["Threads", "In flight", "ThreadPool", "tinypool", "Cost", "By CPU time"],
+    ["Threads", "In flight", "ThreadPool", "tinypool", "Speed", "By CPU time"],
     ...rows,
   ]);
 }
