@@ -1,6 +1,5 @@
 import { join } from "node:path";
 import {
-  assert,
   assertEquals,
   assertLess,
   assertMatch,
@@ -14,6 +13,7 @@ import {
   WORKERD_BUILDS,
   WORKERD_FLAGGED,
 } from "../../support/workerd.ts";
+import { onEach } from "../workers/support.ts";
 import { until } from "./until.ts";
 
 /** Runs a test in every build, and under every flag, at once: they mostly wait. */
@@ -23,16 +23,12 @@ async function inEachWorkerd(test) {
     join(import.meta.dirname, "programs/worker.ts"),
     join(folder.path, "worker.js"),
   );
-  const builds = Object.entries({ ...WORKERD_BUILDS, ...WORKERD_FLAGGED });
-  const failures = await Promise.all(builds.map(async ([name, build]) => {
-    const copy = join(folder.path, `${name}.js`);
+  await onEach({ ...WORKERD_BUILDS, ...WORKERD_FLAGGED }, async (build, n) => {
+    // Each workerd writes its configuration beside its bundle.
+    const copy = join(folder.path, `${n}.js`);
     await Deno.copyFile(main, copy);
-    return await withWorker(copy, build, test).then(
-      () => [],
-      (error) => `${name}: ${error.stack}`,
-    );
-  }));
-  assert(failures.flat().length === 0, failures.flat().join("\n"));
+    await withWorker(copy, build, test);
+  });
 }
 
 async function withWorker(main, build, test) {
