@@ -140,7 +140,7 @@ export class StreamReporter implements Reporter {
           this.#retryDelay = FIRST_RETRY;
           client.answered(report, sentAt, message as Reply);
         }
-        if (this.#subject.hasTasks || this.#subject.outbox.size) this.changed();
+        this.changed();
         // Left open, it would renew a lease that the queue no longer needs.
         return !!stream && this.#claims;
       });

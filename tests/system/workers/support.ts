@@ -69,18 +69,16 @@ export async function startWorker(entry, options) {
   }
   await Deno.writeTextFile(file, await sources.get(entry));
   const upstream = stack.use(await serveUpstream());
-  const vars = { UPSTREAM: upstream.url };
+  const vars = { ...options?.vars, UPSTREAM: upstream.url };
   const worker = stack.use(await serveWorker(file, { ...options, vars }));
   const target = (path, input) =>
     `/${path}?input=${encodeURIComponent(JSON.stringify(input))}`;
   const resources = stack.move();
-  return {
-    upstream,
-    url: worker.url,
+  const isolates = worker.ports.map((port) => ({
     /** Makes a request that must be answered, and gives its JSON. */
     async call(path, input = {}, body = undefined) {
       const signal = AbortSignal.timeout(60_000);
-      const url = worker.url + target(path, input);
+      const url = `http://127.0.0.1:${port}` + target(path, input);
       const response = await fetch(url, { method: "POST", body, signal });
       const text = await response.text();
       assert(response.ok, `${path}: ${text}\n${worker.log().slice(-2000)}`);
@@ -88,7 +86,7 @@ export async function startWorker(entry, options) {
     },
     /** Makes a request, and gives the function that resets its socket. */
     async open(path, input = {}) {
-      const socket = connect(worker.port, "127.0.0.1");
+      const socket = connect(port, "127.0.0.1");
       await once(socket, "connect");
       socket.write(
         `GET ${target(path, input)} HTTP/1.1\r\nHost: worker\r\n\r\n`,
@@ -96,6 +94,13 @@ export async function startWorker(entry, options) {
       // workerd does not notice a plain close.
       return () => once(socket.resetAndDestroy(), "close");
     },
+  }));
+  return {
+    upstream,
+    url: worker.url,
+    log: worker.log,
+    isolates,
+    ...isolates[0],
     [Symbol.asyncDispose]: () => resources.disposeAsync(),
   };
 }
