@@ -2,26 +2,29 @@
 // share.
 //
 //   GET /?ids=1,2,3         the limit holds for this isolate
-//   GET /global?ids=1,2,3   it holds worldwide, in one Durable Object
+//   GET /global?ids=1,2,3   it holds for all isolates, worldwide
 
-import { Dispatch, QueueFullError } from "../../mod.ts";
+import { env } from "cloudflare:workers";
+import { Dispatch, GroupQueue, QueueFullError } from "../../mod.ts";
+import { DurableObjectStore } from "../../stores/cloudflare/mod.ts";
 
-interface Env {
-  /** The API: an item is at `${UPSTREAM}/items/${id}`. */
-  UPSTREAM: string;
-  LIMITER: {
-    idFromName(name: string): unknown;
-    get(id: unknown): { fetch(request: Request): Promise<Response> };
-  };
-}
+// The Durable Object that `wrangler.jsonc` binds as LIMITS.
+export { LimitsObject } from "../../stores/cloudflare/mod.ts";
 
-const LIMITS = { maxGo: 4, capacity: 500, timeout: 10_000, retry: 2 };
+const OPTIONS = { maxGo: 4, capacity: 500, timeout: 10_000, retry: 2 };
 
-async function fanOut(
-  dispatch: Dispatch,
-  request: Request,
-  env: Env,
-): Promise<Response> {
+const local = new Dispatch(OPTIONS);
+
+const store = new DurableObjectStore({
+  namespace: env.LIMITS,
+  name: "upstream",
+});
+const worldwide = new Dispatch({
+  ...OPTIONS,
+  queue: new GroupQueue({ maxGo: 4, store }),
+});
+
+async function fanOut(dispatch: Dispatch, request: Request): Promise<Response> {
   const ids = new URL(request.url).searchParams.get("ids")?.split(",") ?? [];
   if (
     ids.length === 0 || ids.length > 40 ||
@@ -51,27 +54,9 @@ async function fanOut(
   }
 }
 
-/** There is one instance for each name, so its dispatch is a global limit. */
-export class Limiter {
-  readonly #dispatch = new Dispatch(LIMITS);
-  readonly #env: Env;
-
-  constructor(_state: unknown, env: Env) {
-    this.#env = env;
-  }
-
-  fetch(request: Request): Promise<Response> {
-    return fanOut(this.#dispatch, request, this.#env);
-  }
-}
-
-const shared = new Dispatch(LIMITS);
-
 export default {
-  fetch(request: Request, env: Env): Promise<Response> {
-    if (new URL(request.url).pathname !== "/global") {
-      return fanOut(shared, request, env);
-    }
-    return env.LIMITER.get(env.LIMITER.idFromName("upstream")).fetch(request);
+  fetch(request: Request): Promise<Response> {
+    const isGlobal = new URL(request.url).pathname === "/global";
+    return fanOut(isGlobal ? worldwide : local, request);
   },
 };

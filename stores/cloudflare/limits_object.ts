@@ -17,10 +17,8 @@ interface Listener {
   beatAt: number;
 }
 
-const encoder = new TextEncoder();
-
 function line(message: Notice): Uint8Array {
-  return encoder.encode(`${JSON.stringify(message)}\n`);
+  return new TextEncoder().encode(`${JSON.stringify(message)}\n`);
 }
 
 /**

@@ -56,6 +56,7 @@ export async function bundle(entry, output, options = {}) {
     Deno.execPath(),
     "bundle",
     "--quiet",
+    "--external=cloudflare:workers",
     `--platform=${platform === "node" ? "deno" : platform}`,
     ...flags,
     entry,

@@ -15,6 +15,7 @@ async function startExample() {
   return await startWorker(`examples/worker/${config.main}`, {
     build: { ...WORKERD_BUILDS.new, date: config.compatibility_date },
     objects: { [name]: class_name },
+    isolates: 2,
   });
 }
 
@@ -24,7 +25,9 @@ describe("The Worker example", () => {
       await using worker = await startExample();
       await Promise.all(
         range(20).map(async (n) => {
-          const response = await fetch(`${worker.url}${path}?ids=a${n},b${n}`);
+          // Only the global limit holds over several isolates.
+          const { url } = worker.isolates[path === "/" ? 0 : n % 2];
+          const response = await fetch(`${url}${path}?ids=a${n},b${n}`);
           assertEquals(await response.json(), [`/items/a${n}`, `/items/b${n}`]);
         }),
       );

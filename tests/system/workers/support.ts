@@ -1,8 +1,10 @@
+// A benchmark uses this too, so it imports nothing from `@std`.
+
+import assert from "node:assert";
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { connect } from "node:net";
-import { assert } from "@std/assert";
-import { delay } from "@std/async";
+import { setTimeout as delay } from "node:timers/promises";
 import { bundle, tempFolder } from "../../support/commands.ts";
 import { serveWorker } from "../../support/workerd.ts";
 
@@ -69,12 +71,13 @@ export async function startWorker(entry, options) {
   }
   await Deno.writeTextFile(file, await sources.get(entry));
   const upstream = stack.use(await serveUpstream());
-  const vars = { ...options?.vars, UPSTREAM: upstream.url };
+  const vars = { UPSTREAM: upstream.url };
   const worker = stack.use(await serveWorker(file, { ...options, vars }));
   const target = (path, input) =>
     `/${path}?input=${encodeURIComponent(JSON.stringify(input))}`;
   const resources = stack.move();
   const isolates = worker.ports.map((port) => ({
+    url: `http://127.0.0.1:${port}`,
     /** Makes a request that must be answered, and gives its JSON. */
     async call(path, input = {}, body = undefined) {
       const signal = AbortSignal.timeout(60_000);
@@ -97,7 +100,6 @@ export async function startWorker(entry, options) {
   }));
   return {
     upstream,
-    url: worker.url,
     log: worker.log,
     isolates,
     ...isolates[0],
