@@ -75,7 +75,8 @@ export class LimitsObject {
     const now = Date.now();
     const { reply, notices, record } = this.#arbiter.report(report, now);
     this.#rows.noteChanges(record, now);
-    this.#push(notices);
+    // The request that called may end before it reads the reply.
+    this.#push([...notices, reply]);
     return reply;
   }
 

@@ -26,6 +26,20 @@ const queued = (isolate, store) =>
   until(async () => (await isolate.call("stats", store)).length);
 
 const SHARING = {
+  async "starts a task that is granted to a request which has just ended"(
+    worker,
+  ) {
+    const store = { name, limits: { maxGo: 1 } };
+    const listens = { ...store, label: "listens", options: { group: "other" } };
+    const disconnect = await worker.open("run", { ...listens, ms: 60_000 });
+    await started(worker, "listens");
+    const tasks = range(4).map(() =>
+      worker.call("run", { ...store, ms: 50, within: 20_000 })
+    );
+    assertEquals((await Promise.all(tasks)).flat(), range(4).map(() => "ran"));
+    await disconnect();
+  },
+
   async "holds one limit for many requests, each with a few calls"(worker) {
     const store = { name, limits: { maxGo: 3 } };
     const answers = await Promise.all(
