@@ -69,9 +69,11 @@ export class FastRunner<Item> implements Runner<Item> {
   }
 
   add(item: Item): boolean {
-    this.#queue.push(new TaskState(item));
     this.#pickInOwnContext ??= inCallerContext(() => this.#pick());
-    this.#pick();
+    const task = new TaskState(item);
+    // Most tasks find a free slot, and skip the queue.
+    if (!this.#hasWaiting && this.#mayStart()) this.#start(task);
+    else this.#queue.push(task);
     return true;
   }
 
@@ -128,19 +130,26 @@ export class FastRunner<Item> implements Runner<Item> {
     task.holdsSlot = holds;
   }
 
+  get #hasWaiting(): boolean {
+    return this.#queue.size > 0 || this.#resuming.length > 0;
+  }
+
+  #mayStart(): boolean {
+    return this.#running < this.maxGo && this.#pacer.allows();
+  }
+
   #pick(): void {
-    while (
-      this.#running < this.maxGo &&
-      (this.#queue.size || this.#resuming.length) &&
-      this.#pacer.allows()
-    ) {
+    while (this.#hasWaiting && this.#mayStart()) {
       if (this.#resuming.length) this.#resuming.shift()!();
-      else this.#start(this.#queue.oldest!);
+      else {
+        const task = this.#queue.oldest!;
+        this.#queue.remove(task);
+        this.#start(task);
+      }
     }
   }
 
   #start(task: TaskState<Item>): void {
-    this.#queue.remove(task);
     this.#setSlot(task, true);
     const handle = new TaskHandle(++this.#lastId, task, this);
     let outcome: unknown;
