@@ -44,7 +44,6 @@ const chosen = filesIn("tests").filter((file) =>
   file.endsWith("_test.ts") &&
   (paths.length === 0 || paths.some((path) => file.includes(path)))
 );
-const flags = await writeImportMap(scratch.path);
 const total = { passed: 0, failed: 0, skipped: 0 };
 
 async function runPart(name, part) {
@@ -68,16 +67,23 @@ async function runPart(name, part) {
   total.skipped += skipped;
 }
 
-for (const [name, [runIn, ...folders]] of Object.entries(PARTS)) {
-  const files = chosen.filter((file) => folders.includes(file.split("/")[1]));
-  if (files.length === 0 || (names.length && !names.includes(name))) continue;
-  const folder = join(scratch.path, name);
-  await Deno.mkdir(folder);
-  await runPart(name, () => runIn({ files, folder, flags }));
-  if (name === "deno" && paths.length === 0) {
-    await runPart("coverage", () => checkCoverage(profile));
+async function runParts(parts) {
+  for (const [name, [runIn, ...folders]] of parts) {
+    const files = chosen.filter((file) => folders.includes(file.split("/")[1]));
+    if (files.length === 0 || (names.length && !names.includes(name))) continue;
+    const folder = join(scratch.path, name);
+    await Deno.mkdir(folder);
+    const flags = await writeImportMap(folder);
+    await runPart(name, () => runIn({ files, folder, flags }));
+    if (name === "deno" && paths.length === 0) {
+      await runPart("coverage", () => checkCoverage(profile));
+    }
   }
 }
+
+// The system tests spend most of their time waiting, so they run beside the rest.
+const lanes = Map.groupBy(Object.entries(PARTS), ([name]) => name === "system");
+await Promise.all([...lanes.values()].map(runParts));
 
 const skipped = total.skipped ? `, ${total.skipped} skipped` : "";
 console.log(`${total.passed} passed, ${total.failed} failed${skipped}`);
