@@ -97,7 +97,10 @@ export class Account {
   /** Drops the starts and the charges that have left their windows. */
   expire(): void {
     const now = clock.now();
-    if (this.#rateExpiry <= now) this.#lastStart = undefined;
+    // A rate that is lifted for a moment forgets nothing.
+    if (this.#limits.rate && this.#rateExpiry <= now) {
+      this.#lastStart = undefined;
+    }
     for (const meter of this.#meters) meter.expire(now);
   }
 

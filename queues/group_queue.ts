@@ -66,7 +66,7 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
   #owner: QueueOwner | undefined;
   #wake: ((delay?: number) => void) | undefined;
 
-  /** Makes an empty queue. */
+  /** Creates an empty queue. */
   constructor(options: GroupQueueOptions = {}) {
     const defaults = readLimits(options, NO_LIMITS, undefined, [
       "total",
@@ -107,7 +107,7 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
 
   /**
    * The limits for all groups together. Setting it replaces them all, and what
-   * was spent recently still counts.
+   * was spent recently still counts. The value that you read is frozen.
    */
   get total(): GroupLimits {
     return describeLimits(this.#settings.total);
@@ -139,7 +139,7 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
     order.review(group);
   }
 
-  /** Takes out the next task, which counts as running until it is released. */
+  /** Removes and returns the next task. It counts as running until it is released. */
   dequeue(): T | undefined {
     const task = this.#dequeue(false);
     // No dispatch tells the store its room, so an empty answer asks for one task.
@@ -160,7 +160,7 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
     return true;
   }
 
-  /** Takes a task out before its turn. Returns whether it was in the queue. */
+  /** Removes a task before its turn. Returns whether it was in the queue. */
   remove(id: number): boolean {
     const member = this.#members.get(id);
     if (!member) return false;
@@ -203,8 +203,8 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
   }
 
   /**
-   * Starts no task of a group for `duration` milliseconds. Pauses that overlap
-   * end at the latest end: they do not add up.
+   * For `duration` milliseconds, no task of the group starts or resumes. Pauses
+   * that overlap end at the latest end. They do not add up.
    */
   pause(group: string, duration: number): void {
     checkString("group", group);
@@ -221,8 +221,8 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
    * `cost` names. A refund starts waiting tasks at once. An excess counts from
    * now, even beyond the limit.
    *
-   * @returns `false` if the task has not started, or if it has ended and its
-   * charge has expired.
+   * @returns `false` if the task has not started, if it has ended and its
+   * charge has expired, or if the queue has no budgets.
    * @throws {RangeError} If `cost` names an unknown budget.
    */
   setCost(id: number, cost: Record<string, number>): boolean {
@@ -245,7 +245,7 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
     return isOpen;
   }
 
-  /** Returns a snapshot of a group, or `undefined` if nothing is known of it. */
+  /** Returns a snapshot of a group, or `undefined` if the queue has forgotten it. */
   get(group: string): GroupInfo | undefined {
     checkString("group", group);
     const order = this.#order;
@@ -261,7 +261,7 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
     );
   }
 
-  /** Yields a snapshot of each group of which anything is known. */
+  /** Yields a snapshot of every group that `get` knows. */
   *groups(): IterableIterator<GroupInfo> {
     const names = new Set([
       ...this.#order.all().map(({ name }) => name),

@@ -3,7 +3,7 @@ import type { Queue, Queued } from "./queue.ts";
 import { TaskList } from "./task_list.ts";
 
 /**
- * Last in, first out, whatever the keys. Every operation is O(1).
+ * Last in, first out, ignoring keys. Every operation is O(1).
  *
  * @example
  * ```ts
@@ -18,7 +18,7 @@ import { TaskList } from "./task_list.ts";
 export class LifoQueue<T extends Queued = Queued> implements Queue<T> {
   readonly #tasks = new TaskList<T>();
 
-  /** Makes an empty queue. */
+  /** Creates an empty queue. */
   constructor() {
     queueTraits.set(this, { ignoresKeys: true, ignoresCost: true });
   }
@@ -33,28 +33,28 @@ export class LifoQueue<T extends Queued = Queued> implements Queue<T> {
     this.#tasks.add(task);
   }
 
-  /** Takes out the newest task. */
+  /** Removes and returns the newest task. */
   dequeue(): T | undefined {
     const task = this.#tasks.newest;
     return task && this.#tasks.take(task.id);
   }
 
-  /** Shows the newest task, and leaves it in. */
+  /** Returns the newest task without removing it. */
   peek(): T | undefined {
     return this.#tasks.newest;
   }
 
-  /** Changes nothing and gives `false`: this queue ignores keys. */
+  /** Returns `false` and changes nothing, because this queue ignores keys. */
   setKey(_id: number, _key: number): boolean {
     return false;
   }
 
-  /** Takes a task out before its turn, and tells whether it was there. */
+  /** Removes a task before its turn. Returns whether it was in the queue. */
   remove(id: number): boolean {
     return this.#tasks.take(id) !== undefined;
   }
 
-  /** Yields the tasks, in no promised order. */
+  /** Yields the tasks, in no particular order. */
   [Symbol.iterator](): IterableIterator<T> {
     return this.#tasks.toArray().values();
   }

@@ -28,7 +28,7 @@ export class PriorityQueue<T extends Queued = Queued> implements Queue<T> {
   readonly #heap = new Heap<Node<T>>();
   readonly #nodes = new IdTable<Node<T>>();
 
-  /** Makes an empty queue. */
+  /** Creates an empty queue. */
   constructor() {
     queueTraits.set(this, { ignoresCost: true });
   }
@@ -46,17 +46,17 @@ export class PriorityQueue<T extends Queued = Queued> implements Queue<T> {
     this.#heap.set(node, task.key);
   }
 
-  /** Takes out the task with the lowest key. */
+  /** Removes and returns the task with the lowest key. */
   dequeue(): T | undefined {
     return this.#take(this.#heap.first);
   }
 
-  /** Shows the task with the lowest key, and leaves it in. */
+  /** Returns the task with the lowest key without removing it. */
   peek(): T | undefined {
     return this.#heap.first?.task;
   }
 
-  /** Sets `task.key` and reorders, and tells whether the task was there. */
+  /** Sets `task.key` and reorders. Returns whether the task was in the queue. */
   setKey(id: number, key: number): boolean {
     checkKey("key", key);
     const node = this.#nodes.get(id);
@@ -66,12 +66,12 @@ export class PriorityQueue<T extends Queued = Queued> implements Queue<T> {
     return true;
   }
 
-  /** Takes a task out before its turn, and tells whether it was there. */
+  /** Removes a task before its turn. Returns whether it was in the queue. */
   remove(id: number): boolean {
     return this.#take(this.#nodes.get(id)) !== undefined;
   }
 
-  /** Yields the tasks, in no promised order. */
+  /** Yields the tasks, in no particular order. */
   [Symbol.iterator](): IterableIterator<T> {
     return this.#heap.nodes.map((node) => node.task).values();
   }

@@ -2,13 +2,13 @@
 export interface Queued {
   /** An integer that no other task in the queue has. */
   readonly id: number;
-  /** Lower runs sooner, in a queue that orders by key. */
+  /** The priority. In a queue that orders by key, a lower key runs sooner. */
   key: number;
   /** The group that the task was given, such as a host or a tenant. */
   readonly group?: string | undefined;
   /** What the task takes of each budget, by the budget's name. */
   readonly cost?: Readonly<Record<string, number>> | undefined;
-  /** The task is back from `waitFor`: it needs a slot, but is no new start. */
+  /** Whether it returns from `waitFor`. It then needs a slot, but is not a new start. */
   readonly resuming?: boolean | undefined;
 }
 
@@ -35,14 +35,14 @@ export interface Queue<T extends Queued = Queued> {
   readonly length: number;
   /** Adds a task. */
   enqueue(task: T): void;
-  /** Takes out the next task, or gives `undefined` if none may start now. */
+  /** Removes and returns the next task, or `undefined` if none may start now. */
   dequeue(): T | undefined;
-  /** Sets `task.key` and reorders, and tells whether it could. */
+  /** Sets `task.key` and reorders. Returns whether it could. */
   setKey?(id: number, key: number): boolean;
-  /** Takes a task out before its turn, and tells whether it was there. */
+  /** Removes a task before its turn. Returns whether it was in the queue. */
   remove?(id: number): boolean;
-  /** Learns that a task which it dequeued holds no slot any more. */
+  /** Is called when a dequeued task no longer holds a slot. */
   release?(task: T): void;
-  /** Receives the means to ask for another `dequeue`, now or after a delay. */
+  /** Receives a function that asks for another `dequeue`, now or after a delay. */
   connect?(wake: (delay?: number) => void): void;
 }

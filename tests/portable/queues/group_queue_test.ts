@@ -77,6 +77,23 @@ describe("GroupQueue", () => {
     assertEquals(await Promise.all(starts), [150, 0]);
   });
 
+  it("keeps the recent starts of a busy group whose rate is lifted for a moment", () => {
+    using time = new FakeTime(0);
+    const queue = fill(new GroupQueue(), "a0");
+    const rate = { limit: 1, interval: 100 };
+    queue.configure("a", { rate });
+    const task = queue.dequeue();
+    queue.configure("a", undefined);
+    queue.pause("a", 5);
+    time.tick(5);
+    queue.dequeue();
+    queue.configure("a", { rate });
+    queue.release(task);
+    // Enough other groups come and go for a forgotten one to be dropped.
+    range(600).forEach((n) => queue.pause(`${n}`, 0));
+    assertEquals(drain(fill(queue, "a0", 2)), "");
+  });
+
   it("starts work when configure raises a limit", async () => {
     const queue = new GroupQueue({ maxGo: 0 });
     const result = new Dispatch({ queue }).run(() => "ran", { group: "a" });
