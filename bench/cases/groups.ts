@@ -1,7 +1,14 @@
 // Steady work through 100 groups: instant async tasks at a limit of 16.
 
 import { Dispatch, GroupQueue } from "../../mod.ts";
-import { expect, input, report, timed, warmMedian } from "./support.ts";
+import {
+  expect,
+  heapUsed,
+  input,
+  report,
+  timed,
+  warmMedian,
+} from "./support.ts";
 
 const { contender, size } = input;
 const GROUPS = Array.from({ length: 100 }, (_, n) => `group ${n}`);
@@ -35,8 +42,7 @@ const CONTENDERS = {
   },
 };
 
-async function steady() {
-  const run = await CONTENDERS[contender]();
+async function steady(run) {
   let [next, sum] = [0, 0];
   async function produce() {
     while (next < size) {
@@ -51,4 +57,17 @@ async function steady() {
   return time;
 }
 
-report({ cost: await warmMedian(steady) * 1e6 / size });
+/** The heap bytes that each task leaves behind in a queue that is still in use. */
+async function remembered() {
+  const run = await CONTENDERS[contender]();
+  const before = heapUsed();
+  await steady(run);
+  const bytes = (heapUsed() - before) / size;
+  await run(GROUPS[0]);
+  return bytes;
+}
+
+const time = await warmMedian(async () =>
+  steady(await CONTENDERS[contender]())
+);
+report({ cost: time * 1e6 / size, bytes: await remembered() });

@@ -24,10 +24,11 @@ export default async function () {
       ...others.map(({ cost }) =>
         `${whole(cost)} (${times(cost / base.cost)})`
       ),
+      whole(others[1].bytes),
     ]);
   }
   printTable("Nanoseconds for each task (and the cost ÷ the default queue's)", [
-    ["Runtime", ...Object.values(TITLES)],
+    ["Runtime", ...Object.values(TITLES), "Bytes a charge"],
     ...rows,
   ]);
 }
