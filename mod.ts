@@ -1,6 +1,6 @@
 /**
  * Limits and orders async work. A {@linkcode Dispatch} owns the slots, and a
- * {@linkcode Queue} decides who is next.
+ * {@linkcode Queue} decides which task is next.
  *
  * ```ts
  * import { Dispatch } from "@maxgo/dispatch";

@@ -42,18 +42,16 @@ function abortError(): Error {
 }
 
 /**
- * Runs tasks under a limit that can change at any time, in the order that its
- * queue decides.
+ * Runs async functions under a concurrency limit, `maxGo`, that you can change at
+ * any time. By default, the task with the lowest `key` runs first.
  *
  * @example
  * ```ts
  * import { Dispatch } from "@maxgo/dispatch";
  *
- * await using dispatch = new Dispatch({ maxGo: 1, retry: 2 });
- * dispatch.enqueue(() => console.log("second"));
- * const id = dispatch.enqueue(() => console.log("first"));
- * dispatch.setKey(id, -1);
- * console.log(await dispatch.run(() => "third"));
+ * const dispatch = new Dispatch(2); // at most two tasks at a time
+ * const squares = [1, 2, 3].map((n) => dispatch.run(() => n * n));
+ * console.log(await Promise.all(squares)); // [1, 4, 9]
  * ```
  */
 export class Dispatch implements AsyncDisposable {
@@ -71,7 +69,7 @@ export class Dispatch implements AsyncDisposable {
   #closeTimedOut = false;
   readonly #unlisten: (() => void) | undefined;
 
-  /** Makes a dispatch, and no timer. A number is short for `{ maxGo }`. */
+  /** A number is short for `{ maxGo }`. The constructor sets no timer. */
   constructor(options: number | DispatchOptions = {}) {
     if (typeof options === "number") options = { maxGo: options };
     const { capacity, timeout = Infinity, retry, signal } = checkObject(
@@ -103,8 +101,8 @@ export class Dispatch implements AsyncDisposable {
   }
 
   /**
-   * How many tasks may hold a slot at once: an integer, 0 or more, or
-   * `Infinity`. Raising it starts work. Lowering it interrupts nothing.
+   * The concurrency limit: an integer of 0 or more, or `Infinity`. Raising it
+   * starts waiting tasks. Lowering it does not interrupt running tasks.
    */
   get maxGo(): number {
     return this.#scheduler.maxGo;
@@ -116,7 +114,7 @@ export class Dispatch implements AsyncDisposable {
     this.#changed();
   }
 
-  /** How often tasks may start. A new rate still counts the recent starts. */
+  /** The rate limit. If you change it, the recent starts still count. */
   get rate(): Rate | undefined {
     return this.#scheduler.rateWindow.rate;
   }
@@ -129,7 +127,7 @@ export class Dispatch implements AsyncDisposable {
     this.#changed();
   }
 
-  /** How many tasks wait: queued, delayed, or between attempts. */
+  /** How many tasks are waiting: queued, delayed, or between attempts. */
   get length(): number {
     return this.#scheduler.stats.length;
   }
@@ -149,13 +147,13 @@ export class Dispatch implements AsyncDisposable {
     return this.#scheduler.started;
   }
 
-  /** Whether it refuses new tasks for good. */
+  /** Whether it permanently refuses new tasks. */
   get closed(): boolean {
     return this.#closed;
   }
 
   /**
-   * Adds a task and gives its id. If the task fails, `onError` is told.
+   * Adds a task and returns its id. If the task fails, `onError` is called.
    *
    * @throws {QueueFullError} If the dispatch is at its `capacity`.
    * @throws {ClosedError} If it is closed.
@@ -167,8 +165,8 @@ export class Dispatch implements AsyncDisposable {
   }
 
   /**
-   * Adds a task and gives the promise of its result, with its `id`. Where
-   * `enqueue` would throw, the promise rejects and its `id` is 0.
+   * Adds a task and returns a promise of its result, with the task's `id`. If
+   * the task is refused, the promise rejects and its `id` is 0.
    */
   run<T>(fn: TaskFn<T>, options?: TaskOptions): TaskPromise<T> {
     try {
@@ -206,7 +204,7 @@ export class Dispatch implements AsyncDisposable {
     return id;
   }
 
-  /** Waits until there is room for a task, and reserves none. */
+  /** Waits until there is room for a task. It does not reserve that room. */
   ready(options: { signal?: AbortSignal | undefined } = {}): Promise<void> {
     const { signal } = checkObject("options", options);
     optional(checkSignal, "signal", signal);
@@ -216,7 +214,7 @@ export class Dispatch implements AsyncDisposable {
   }
 
   /**
-   * Gives a waiting task a new key. The answer is `false` if the task is not
+   * Changes the priority of a waiting task. Returns `false` if the task is not
    * waiting, or if the queue does not order by key.
    */
   setKey(id: number, key: number): boolean {
@@ -229,8 +227,8 @@ export class Dispatch implements AsyncDisposable {
   }
 
   /**
-   * Ends a task at once with `reason`, by default an `AbortError`, and aborts
-   * its signal. The answer is `false` if the task is unknown or has ended.
+   * Ends a task immediately with `reason` (default: an `AbortError`), and aborts
+   * its signal. Returns `false` if the task is unknown or has ended.
    */
   cancel(id: number, reason?: unknown): boolean {
     const task = this.#scheduler.tasks.get(id);
@@ -240,7 +238,7 @@ export class Dispatch implements AsyncDisposable {
     return true;
   }
 
-  /** Cancels the waiting tasks, and tells how many there were. */
+  /** Cancels the waiting tasks, and returns how many there were. */
   clear(reason: unknown = abortError()): number {
     return this.#scheduler.endTasks(
       (task) => task.waiting,
@@ -249,27 +247,27 @@ export class Dispatch implements AsyncDisposable {
     );
   }
 
-  /** Lets tasks take slots again. */
+  /** Resumes the dispatch after `stop()` or `autoStart: false`. */
   start(): void {
     this.#setStarted(true);
   }
 
   /**
-   * Lets no task take a slot until `start()`. The promise resolves once no task
-   * holds one, or at the next `start()`.
+   * Pauses the dispatch until `start()`. The promise resolves when no task holds
+   * a slot, or at the next `start()`.
    */
   stop(): Promise<void> {
     this.#setStarted(false);
     return this.#wait(this.#waitingForStop);
   }
 
-  /** Resolves once no task is unfinished or holds a slot. */
+  /** Resolves when every task has ended and no slot is held. */
   idle(): Promise<void> {
     return this.#wait(this.#waitingForIdle);
   }
 
   /**
-   * Refuses new tasks for good, and resolves when the accepted ones have ended.
+   * Permanently refuses new tasks, and resolves when all tasks have ended.
    * They are cancelled with a `ClosedError` if `timeout` passes first, or if
    * they need a slot while the dispatch is stopped or at `maxGo` 0.
    */
@@ -283,18 +281,18 @@ export class Dispatch implements AsyncDisposable {
     return this.#wait(this.#waitingForClose);
   }
 
-  /** Lets a running dispatch go idle, so tasks can still add tasks, and closes it. */
+  /** Waits until a running dispatch is idle, so tasks can add tasks, and closes it. */
   async [Symbol.asyncDispose](): Promise<void> {
     await this.#wait(this.#waitingForClose);
     await this.close();
   }
 
-  /** Gives a snapshot of the gauges and counters. */
+  /** Returns a snapshot of the gauges and counters. */
   stats(): Stats {
     return { ...this.#scheduler.stats };
   }
 
-  /** Gives a snapshot of an unfinished task. */
+  /** Returns a snapshot of an unfinished task. */
   get(id: number): TaskInfo | undefined {
     return this.#scheduler.tasks.get(id)?.info();
   }
@@ -308,7 +306,7 @@ export class Dispatch implements AsyncDisposable {
     }
   }
 
-  /** Listens to an event of the tasks. The function that it returns stops that. */
+  /** Listens to a task event. Returns a function that removes the listener. */
   on(event: TaskEventName, listener: (task: TaskInfo) => void): () => void;
   /** Listens to changes of `maxGo`, `rate`, `started` and `closed`. */
   on(event: "changed", listener: () => void): () => void;

@@ -8,9 +8,10 @@ import {
 import { backoff } from "../internal/retry.ts";
 
 /**
- * Makes a retry `delay` that starts at `initial` (100 ms) and grows by the
- * factor `base` (2) up to `max` (30,000 ms). Chance takes off up to the share
- * `jitter` (0.5) of it, so that tasks that fail together do not retry together.
+ * Makes a retry `delay` with exponential backoff. The first delay is `initial`
+ * (default 100 ms). Each later one is `base` (2) times longer, up to `max`
+ * (30,000 ms). Each delay is shortened at random by up to `jitter` (0.5, or 50%),
+ * so that tasks that fail together do not retry together.
  *
  * @example
  * ```ts

@@ -6,33 +6,33 @@ export type { Retry };
 
 /** The options of a `Dispatch`. Times are in milliseconds. */
 export interface DispatchOptions {
-  /** How many tasks may hold a slot at once. Default: `Infinity`. */
+  /** The concurrency limit. At 0, no task starts. Default: `Infinity`. */
   maxGo?: number | undefined;
   /** A new, empty queue. Default: by key, then first in, first out. */
   queue?: Queue | undefined;
-  /** With `false`, nothing runs until `start()`. Default: `true`. */
+  /** If `false`, no task starts until `start()`. Default: `true`. */
   autoStart?: boolean | undefined;
-  /** How many tasks may wait beyond the free slots. Default: no limit. */
+  /** How many tasks may wait, in addition to the free slots. Default: no limit. */
   capacity?: number | undefined;
-  /** How often tasks may start. Default: no limit. */
+  /** The rate limit: how often tasks may start. Default: no limit. */
   rate?: Rate | undefined;
   /** The default `timeout` of its tasks. */
   timeout?: number | undefined;
   /** The default `retry` of its tasks. */
   retry?: number | Retry | undefined;
-  /** How long an aborted task that runs on keeps its slot. Default: 10,000. */
+  /** How long a function may keep its slot after an abort. Default: 10,000. */
   grace?: number | undefined;
   /** Aborting it closes the dispatch and cancels every task. */
   signal?: AbortSignal | undefined;
-  /** Gets the final failures of `enqueue` and `submit`. Default: `console.error`. */
+  /** Is called when a task of `enqueue` or `submit` fails. Default: `console.error`. */
   onError?: ((error: unknown, task: TaskInfo) => void) | undefined;
 }
 
 /** The options of one task. Times are in milliseconds. */
 export interface TaskOptions {
-  /** Lower runs sooner. Default: 0. */
+  /** The priority: a lower key runs sooner. Default: 0. */
   key?: number | undefined;
-  /** Its group in a `GroupQueue`. Elsewhere it is a label. */
+  /** Its group in a `GroupQueue`. With other queues it is only a label. */
   group?: string | undefined;
   /**
    * How much it uses of each budget of a `GroupQueue`, by the budget's name.
@@ -43,28 +43,28 @@ export interface TaskOptions {
   name?: string | undefined;
   /** How long it waits before it joins the queue. */
   delay?: number | undefined;
-  /** The limit for each attempt, from its start. `Infinity` is none. */
+  /** The time limit for each attempt, from its start. `Infinity` means no limit. */
   timeout?: number | undefined;
-  /** A number is `times`. Fields left out come from the dispatch's default. */
+  /** A number is short for `{ times }`. Missing fields come from the dispatch. */
   retry?: number | Retry | undefined;
   /** Aborting it cancels the task. Use it for a deadline over all attempts. */
   signal?: AbortSignal | undefined;
 }
 
-/** The work of a task. */
+/** The function of a task. */
 export type TaskFn<T> = (task: Task) => T | PromiseLike<T>;
 
-/** What a task's function is given for one attempt. It may be destructured. */
+/** The argument of a task's function, for one attempt. You can destructure it. */
 export interface Task {
-  /** The same for every attempt. */
+  /** The id of the task, which is the same for every attempt. */
   readonly id: number;
-  /** Counts from 1. */
+  /** The number of this attempt, from 1. */
   readonly attempt: number;
-  /** Aborts on a cancel or a timeout. Made on first use: spreading loses it. */
+  /** Aborts on a cancellation or timeout. A getter, so `{ ...task }` omits it. */
   readonly signal: AbortSignal;
   /**
-   * Gives up the slot until `promise` settles, and then queues for one again.
-   * If the attempt is aborted meanwhile, it rejects at once with the reason.
+   * Frees the slot until `promise` settles, and then queues for one again.
+   * If the attempt is aborted meanwhile, it rejects immediately with the reason.
    */
   waitFor<T>(promise: PromiseLike<T>): Promise<T>;
 }
@@ -81,7 +81,7 @@ export type TaskEventName =
   | "failed"
   | "cancelled";
 
-/** Where a task is. The last three are final. */
+/** The state of a task. The last three are final. */
 export type TaskState =
   | "delayed"
   | "queued"
@@ -95,9 +95,9 @@ export type TaskState =
 export interface TaskInfo {
   /** 1, 2, 3, … in order of acceptance. */
   id: number;
-  /** Where the task is. */
+  /** The state of the task. */
   state: TaskState;
-  /** Its key now. */
+  /** Its current key. */
   key: number;
   /** The number of its latest attempt: 0 before the first. */
   attempt: number;
@@ -129,7 +129,7 @@ export interface Stats {
   failed: number;
   /** Tasks that were cancelled. */
   cancelled: number;
-  /** Failed attempts that were granted a retry. */
+  /** Failed attempts that were followed by a retry. */
   retried: number;
   /** Aborted functions that had not returned when `grace` passed. */
   abandoned: number;
