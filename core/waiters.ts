@@ -30,7 +30,8 @@ export class Waiters {
     return waitInRequest<T>((resolve, reject) => {
       const proceed = () => {
         try {
-          resolve(action?.() as T);
+          // Through a promise, so that the callers of `run` hear first.
+          resolve(Promise.resolve(action?.() as T));
         } catch (error) {
           reject(error);
         }
