@@ -140,8 +140,8 @@ export class Scheduler extends TaskStates {
     if (task.attempt && task.attempt.phase !== "finished") return;
     if (task.state !== "queued") this.move(task, "queued");
     this.queue.add(task);
-    if (this.stats.running < this.maxGo) this.wake();
-    else this.alarms.arm();
+    if (this.#canPick) this.wake();
+    else this.alarms.arm(); // A stale timer may be what keeps the slots taken.
   }
 
   // Pick
@@ -158,12 +158,16 @@ export class Scheduler extends TaskStates {
     this.#pick();
   };
 
+  /** If not, the next task to be called or to end picks again. */
+  get #canPick(): boolean {
+    return this.stats.running < this.maxGo && this.#picked < this.#maxPicked;
+  }
+
   /** The loop: gives free slots to the tasks that the queue names. */
   #pick(): void {
     const { queue, alarms } = this;
     while (
-      queue.length && this.started && this.stats.running < this.maxGo &&
-      this.#picked < this.#maxPicked && this.#pacer.allows()
+      queue.length && this.started && this.#canPick && this.#pacer.allows()
     ) {
       const blockedUntil = this.rateWindow.blockedUntil(this.#picked);
       if (blockedUntil) alarms.wakeAt(blockedUntil);

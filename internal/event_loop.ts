@@ -15,8 +15,11 @@ const { Date: DateAtLoad, setTimeout: setTimeoutAtLoad, setImmediate } =
     setImmediate?: (callback: () => void) => unknown;
   };
 
-/** Asks for a turn in the best way that the host has. With none, there is no turn. */
-function requestTurn(callback: () => void): unknown {
+/**
+ * Asks for a turn in the best way that the host has, or else for a microtask. It
+ * is cheaper than {@linkcode afterTurn}, but trusts the host to call back.
+ */
+export function requestTurn(callback: () => void): unknown {
   try {
     if (!onWorkers) {
       // The fakes of `node:test` carry no mark, but have another name.
