@@ -84,14 +84,15 @@ local function slide(log, window)
     local charge = chargeAt(log, window.head)
     if charge[1] + window.interval > now then return end
     addTo(window, -charge[2])
-    window.head = window.head + 1
+    window.head, log.isChanged = window.head + 1, true
   end
   window.value, window.error = 0, 0
 end
 
 local function logOf(name)
   if logs[name] then return logs[name] end
-  local row = getRow("meter:" .. name) or { head = 0, tail = 0, windows = {} }
+  local row = getRow("meter:" .. name) or
+    { head = 0, tail = 0, chargedAt = 0, windows = {} }
   local log = { name = name, row = row, charges = {}, changed = {} }
   logs[name] = log
   local windows, head = {}, row.tail
@@ -100,7 +101,7 @@ local function logOf(name)
       windows[#windows + 1] = window
       slide(log, window)
       head = min(head, window.head)
-    end
+    else log.isChanged = true end
   end
   for index = row.head, head - 1 do
     redis.call("HDEL", ROWS, chargeKey(log, index))
@@ -115,14 +116,17 @@ local function windowOf(log, interval)
     if window.interval == interval then found = window end
   end
   if not found then
-    found = { interval = interval, head = row.head, value = 0, error = 0 }
-    row.windows[#row.windows + 1] = found
+    found =
+      { interval = interval, head = row.head, usedAt = now, value = 0, error = 0 }
+    row.windows[#row.windows + 1], log.isChanged = found, true
     for index = row.head, row.tail - 1 do
       addTo(found, chargeAt(log, index)[2])
     end
     slide(log, found)
   end
-  found.usedAt = now
+  if found.usedAt < row.chargedAt then
+    found.usedAt, log.isChanged = row.chargedAt, true
+  end
   return found
 end
 
@@ -130,7 +134,7 @@ local function changeCharge(log, index, amount)
   local charge = chargeAt(log, index)
   local before = charge[2]
   charge[2] = before + amount
-  log.changed[index] = true
+  log.changed[index], log.isChanged = true, true
   for _, window in ipairs(log.row.windows) do
     if window.head <= index then
       addTo(window, -before)
@@ -142,12 +146,12 @@ end
 local function addCharge(meter, amount, interval)
   local log = logOf(meter)
   local row = log.row
-  windowOf(log, interval)
-  if amount == 0 then return end
-  if row.head == row.tail or chargeAt(log, row.tail - 1)[1] < now then
+  if amount == 0 then return windowOf(log, interval) end
+  if row.head == row.tail or row.chargedAt < now then
     log.charges[row.tail] = { now, 0 }
-    row.tail = row.tail + 1
+    row.tail, row.chargedAt = row.tail + 1, now
   end
+  windowOf(log, interval)
   changeCharge(log, row.tail - 1, amount)
 end
 
@@ -181,8 +185,9 @@ end
 
 local function saveLogs()
   for name, log in pairs(logs) do
-    if log.row.head == log.row.tail then deleteRow("meter:" .. name)
-    else
+    if log.isChanged and log.row.head == log.row.tail then
+      deleteRow("meter:" .. name)
+    elseif log.isChanged then
       local expiry = 0
       for _, window in ipairs(log.row.windows) do
         expiry = max(expiry, window.usedAt + window.interval)

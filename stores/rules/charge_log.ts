@@ -9,7 +9,7 @@ interface Window extends Sum {
   interval: number;
   /** The index of its oldest charge. */
   head: number;
-  /** When a queue last had this interval. */
+  /** When it was made, or the time of the newest charge that it has judged. */
   usedAt: number;
 }
 
@@ -17,6 +17,8 @@ interface MeterRow {
   /** The index of the oldest charge that is kept, and that of the next new one. */
   head: number;
   tail: number;
+  /** The time of the newest charge. */
+  chargedAt: number;
   windows: Window[];
 }
 
@@ -32,6 +34,8 @@ export class ChargeLog {
   readonly #name: string;
   readonly #now: number;
   readonly #row: MeterRow;
+  /** A blocked group is judged in every round, and that should write nothing. */
+  #changed = false;
 
   /** Loads the log, and drops what has expired. `save` it afterwards. */
   constructor(table: Table, name: string, now: number) {
@@ -39,8 +43,10 @@ export class ChargeLog {
     this.#name = name;
     this.#now = now;
     const row = this.#row = table.get<MeterRow>(`meter:${name}`) ??
-      { head: 0, tail: 0, windows: [] };
+      { head: 0, tail: 0, chargedAt: 0, windows: [] };
+    const { length } = row.windows;
     row.windows = row.windows.filter((one) => one.usedAt + one.interval > now);
+    this.#changed = row.windows.length < length;
     let head = row.tail;
     for (const window of row.windows) {
       this.#slide(window);
@@ -65,12 +71,12 @@ export class ChargeLog {
   /** Charges an amount now. */
   add(amount: number, interval: number): void {
     const row = this.#row;
-    this.#window(interval);
-    if (amount === 0) return;
+    if (amount === 0) return void this.#window(interval);
     // A clock that was set back must not break the order of the times.
-    if (row.head === row.tail || this.#charge(row.tail - 1)[0] < this.#now) {
-      this.#table.set(this.#key(row.tail++), [this.#now, 0]);
+    if (row.head === row.tail || row.chargedAt < this.#now) {
+      this.#table.set(this.#key(row.tail++), [row.chargedAt = this.#now, 0]);
     }
+    this.#window(interval);
     this.#change(row.tail - 1, amount);
   }
 
@@ -89,6 +95,7 @@ export class ChargeLog {
   }
 
   save(): void {
+    if (!this.#changed) return;
     const row = this.#row;
     const key = `meter:${this.#name}`;
     if (row.head === row.tail) return this.#table.delete(key);
@@ -107,6 +114,7 @@ export class ChargeLog {
   #change(index: number, amount: number): void {
     const [time, before] = this.#charge(index);
     const after = before + amount;
+    this.#changed = true;
     this.#table.set(this.#key(index), [time, after]);
     for (const window of this.#row.windows) {
       if (window.head > index) continue;
@@ -117,16 +125,21 @@ export class ChargeLog {
   }
 
   #window(interval: number): Window {
-    const { head, tail, windows } = this.#row;
+    const { head, tail, chargedAt, windows } = this.#row;
     let window = windows.find((one) => one.interval === interval);
     if (!window) {
-      windows.push(window = { interval, head, usedAt: 0, value: 0, error: 0 });
+      window = { interval, head, usedAt: this.#now, value: 0, error: 0 };
+      windows.push(window);
+      this.#changed = true;
       for (let index = head; index < tail; index++) {
         addTo(window, this.#charge(index)[1]);
       }
       this.#slide(window);
     }
-    window.usedAt = this.#now;
+    if (window.usedAt < chargedAt) {
+      window.usedAt = chargedAt;
+      this.#changed = true;
+    }
     return window;
   }
 
@@ -135,6 +148,7 @@ export class ChargeLog {
       const [time, amount] = this.#charge(window.head);
       if (time + window.interval > this.#now) return;
       addTo(window, -amount);
+      this.#changed = true;
     }
     window.value = window.error = 0;
   }
