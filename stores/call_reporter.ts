@@ -107,9 +107,12 @@ export class CallReporter implements Reporter {
     const snapshot = this.#client.snapshot();
     const isAwake = now >= this.#wakeAt;
     if (isAwake || !snapshot.lanes.length) this.#wakeAt = Infinity;
+    // A grant that crossed a report without claims has no renewal coming.
+    const needsReply = isDue || isAwake || this.#dueAt === Infinity &&
+        settings.lease < Infinity;
     if (
       away || this.#client.isNews(snapshot) ||
-      (isDue || isAwake) && hasClaims(snapshot)
+      needsReply && hasClaims(snapshot)
     ) this.#sending = this.#send(snapshot);
     else if (!hasClaims(snapshot)) {
       if (subject.hasTasks) this.#setDue(Infinity);

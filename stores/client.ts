@@ -140,7 +140,7 @@ export class Client {
     const { permits } = this.#subject;
     for (const grant of grants) {
       if (grant.number <= permits.seen) continue;
-      if (permits.add(grant, this.hasLease)) this.#expect(grant);
+      if (permits.add(grant, this.#leaseEnd)) this.#expect(grant);
       else this.doubt();
     }
     if (permits.first) this.#subject.wake();

@@ -10,7 +10,10 @@ import { decodeName } from "./snapshot.ts";
 const MAX_AGE = 1000;
 
 /** A grant that has arrived. `count` is what is left of it. */
-export type Permit = Grant;
+export interface Permit extends Grant {
+  /** When it is too old to use, or its lease may end, by this process's clock. */
+  readonly expiry: number;
+}
 
 /** The grants of one queue, from their arrival until they are used or refunded. */
 export class Permits {
@@ -25,8 +28,11 @@ export class Permits {
     this.#outbox = outbox;
   }
 
+  /** The next permit. A task that blocks the thread can outlast those behind it. */
   get first(): Permit | undefined {
-    return this.#permits[0];
+    const permits = this.#permits;
+    while (permits[0] && permits[0].expiry <= clock.now()) this.refundFirst();
+    return permits[0];
   }
 
   /** Reads the store's clock from a reply. */
@@ -35,12 +41,16 @@ export class Permits {
   }
 
   /** Takes a new grant. It returns `false` if it had to give it back at once. */
-  add(grant: Grant, hasLease: boolean): boolean {
+  add(grant: Grant, leaseEnd: number): boolean {
     this.seen = grant.number;
-    const age = clock.now() + this.#clockOffset - grant.time;
-    const isValid = hasLease && !grant.lapsed && age <= MAX_AGE;
+    const expiry = Math.min(grant.time - this.#clockOffset + MAX_AGE, leaseEnd);
+    const isValid = !grant.lapsed && clock.now() < expiry;
     if (!isValid) this.#refund(grant);
-    else this.#permits.push({ ...grant, group: decodeName(grant.group) });
+    else {this.#permits.push({
+        ...grant,
+        group: decodeName(grant.group),
+        expiry,
+      });}
     return isValid;
   }
 
@@ -57,7 +67,7 @@ export class Permits {
   }
 
   refundAll(): void {
-    while (this.first) this.refundFirst();
+    while (this.#permits.length) this.refundFirst();
   }
 
   /** What is held needs no refund: the next report leaves it out. */

@@ -63,6 +63,8 @@ export class RedisStore extends Store implements AsyncDisposable {
       onLost: (error) => {
         this.#subscribed = undefined;
         this.#session.failed(error);
+        // A reply that is still on its way must not pass for the recovery.
+        this.#commands.close();
       },
     });
     registerStore(
@@ -110,8 +112,9 @@ export class RedisStore extends Store implements AsyncDisposable {
     const session = this.#session;
     if (clock.now() >= this.#nextPing) {
       this.#nextPing = clock.now() + session.settings.lease / 3;
-      // Nothing else would show that this connection has gone silent.
-      if (this.#subscribed) this.#notices.call("PING").catch(() => {});
+      // Nothing else would show that this connection has gone silent. While
+      // it is subscribed, iovalkey and ioredis 5 allow the name in lower case only.
+      if (this.#subscribed) this.#notices.call("ping").catch(() => {});
     }
     return this.#subscribed ??= this.#notices.subscribe(
       `${this.#keys[0]}:${session.address}`,

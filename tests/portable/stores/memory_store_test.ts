@@ -58,6 +58,22 @@ describe("MemoryStore", () => {
     assertEquals(new Set(await Promise.all(starts[1])), new Set([1011]));
   });
 
+  it("asks again for the grants that a blocking task has made old", async () => {
+    using time = new FakeTime(0);
+    const rate = { limit: 2, interval: 5000 };
+    const queue = new GroupQueue({ rate, store: new MemoryStore() });
+    const dispatch = new Dispatch({ queue });
+    const starts = range(4).map((n) =>
+      dispatch.run(() => {
+        const start = time.now;
+        if (n === 0) time.tick(4000);
+        return start;
+      })
+    );
+    await runTimers(time);
+    assertEquals(await Promise.all(starts), [0, 4000, 5000, 9000]);
+  });
+
   it("works behind a custom queue that only passes the calls on", async () => {
     const store = new MemoryStore();
     let running = 0;
