@@ -48,13 +48,14 @@ async function launch(port, folder, flags) {
 
 /**
  * Starts an empty Redis. A `durable` one has every write on disk before it
- * answers, and so survives `kill` and `start`. End it with `await using`.
+ * answers, and so survives `kill` and `start`. `more` are further flags. End it
+ * with `await using`.
  */
-export async function startRedis({ durable = false } = {}) {
+export async function startRedis({ durable = false, more = [] } = {}) {
   const folder = await mkdtemp(join(tmpdir(), "dispatch-redis-"));
   const flags = durable
-    ? ["--appendonly", "yes", "--appendfsync", "always"]
-    : [];
+    ? ["--appendonly", "yes", "--appendfsync", "always", ...more]
+    : more;
   let port, running;
   for (let tries = 1; !running; tries++) {
     port = await freePort();
