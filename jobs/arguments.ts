@@ -20,7 +20,7 @@ export function exceedsBytes(text: string, bytes: number): boolean {
   return size > bytes;
 }
 
-/** Gives the JSON of a job's arguments, or throws if JSON would change them. */
+/** Returns the JSON of a job's arguments, or throws if JSON would change them. */
 export function encodeArguments(args: unknown[]): string {
   if (!Array.isArray(args)) refuse("args", "an array", args);
   const parents: object[] = [];

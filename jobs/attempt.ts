@@ -8,7 +8,7 @@ import type { Sleeper } from "./sleeper.ts";
 import { schemaError } from "./schema.ts";
 import type { JobContext } from "./types.ts";
 
-/** How long a job that runs on after its abort is waited for. */
+/** How long a job that keeps running after its abort is waited for. */
 export const GRACE = 10_000;
 
 /** What the attempts of one queue have in common. */

@@ -1,21 +1,21 @@
 import type { Retry } from "../mod.ts";
 import type { FailedJob, JobWorker } from "./types.ts";
 
-/** Keeps jobs from the moment they are enqueued until they have ended. */
+/** Stores jobs from the moment they are enqueued until they have ended. */
 export interface Broker {
-  /** The retry rules where neither job nor definition has any. Default: none. */
+  /** The default retry rules. Without them, jobs are not retried by default. */
   readonly retry?: Retry | undefined;
   /** Stores a job, and resolves once it is safe. */
   push(job: NewJob): Promise<void>;
-  /** Begins to serve a worker. */
+  /** Starts a session for a worker. */
   open(worker: SessionOwner): BrokerSession;
   /** Lists the jobs that have no attempt left, newest first, if it keeps them. */
   failed?(): AsyncIterable<FailedJob>;
-  /** Lets go of what `push` holds open. It leaves the sessions alone. */
+  /** Closes what `push` and `failed` have opened, but not the sessions. */
   close(): Promise<void>;
 }
 
-/** A job on its way into a broker. */
+/** A job that a broker is asked to store. */
 export interface NewJob {
   /** 24 random hex digits. */
   readonly id: string;
@@ -29,52 +29,52 @@ export interface NewJob {
   readonly at?: number | undefined;
   /** Its retry count: the `retry` of `enqueue`, or else that of its definition. */
   readonly retries?: number | undefined;
-  /** Whether `retries` came from `enqueue`, so that no worker can know it. */
+  /** Whether `retries` came from `enqueue`, and so must be stored. */
   readonly hasOwnRetries?: boolean | undefined;
 }
 
 /** A worker, as its broker sees it. */
 export interface SessionOwner extends JobWorker {
-  /** How many milliseconds of silence cost the worker its jobs. */
+  /** If the worker is silent for this many milliseconds, it loses its jobs. */
   readonly lease: number;
   /** `false` once the worker is quiet or closing. */
   readonly fetching: boolean;
 }
 
-/** The line between one worker and its broker. */
+/** One worker's connection to its broker. */
 export interface BrokerSession {
-  /** Lends the worker the next jobs of a queue: `count` at most, or none. */
+  /** Returns up to `count` jobs of a queue, without waiting for any. */
   take(queue: string, count: number): Promise<Delivery[]>;
   /** Resolves once a queue may have a job, or the session is closed. */
   wait(queue: string): Promise<void>;
-  /** Completes the `end` calls under way, and puts all other lent jobs back. */
+  /** Finishes the `end` calls in progress, and puts all other jobs back. */
   close(): Promise<void>;
 }
 
-/** A job that is lent to a worker for one attempt. */
+/** A job that a worker has taken for one attempt. */
 export interface Delivery {
   /** The id of the job. */
   readonly id: string;
   /** The name of the job. */
   readonly name: string;
-  /** Its arguments, which the attempt is free to change. */
+  /** Its arguments, which the attempt may change. */
   readonly args: unknown[];
-  /** 1, and one more for each `"retry"` so far. */
+  /** The number of this attempt. It starts at 1, and each `"retry"` adds 1. */
   readonly attempt: number;
-  /** The retry count that the job carries. It overrides the definition's. */
+  /** The retry count stored with the job. It overrides the definition's. */
   readonly retries?: number | undefined;
-  /** Ends the loan. It may outwait an outage, but not the session. */
+  /** Records the outcome. It may wait through an outage, until the session closes. */
   end(outcome: Outcome): Promise<void>;
 }
 
 /**
- * What is to become of a lent job.
+ * What the broker must do with a job that a worker has taken.
  *
- * - `"succeeded"`: forget it.
+ * - `"succeeded"`: delete it.
  * - `"retry"`: queue it for its next attempt after `delay` milliseconds.
  * - `"failed"`: it ran, and gets no further attempt.
- * - `"invalid"`: it could not run, for its name or its arguments. Keep it whole.
- * - `"released"`: put it back at the front of its queue, as it was.
+ * - `"invalid"`: its name or arguments are wrong. Keep it unchanged.
+ * - `"released"`: put it back at the front of its queue, unchanged.
  */
 export type Outcome =
   | { readonly type: "succeeded" | "released" }

@@ -42,8 +42,8 @@ export const checkLease: Check<number> = numberCheck(
 );
 
 /**
- * Defines jobs, enqueues them in a broker, and works its queues. Each job runs
- * at least once.
+ * Defines jobs, adds them to a broker, and starts workers that run them. Each job
+ * runs at least once.
  *
  * @example
  * ```ts
@@ -68,7 +68,7 @@ export class Jobs {
   #accepting = true;
   #closed: Promise<void> | undefined;
 
-  /** Makes no connection and no timer. The default broker is a `MemoryBroker`. */
+  /** Opens no connection yet. The default broker is a `MemoryBroker`. */
   constructor(options: { broker?: Broker | undefined } = {}) {
     const { broker = new MemoryBroker() } = checkObject("options", options);
     warnUnknownOptions("Jobs", options, ["broker"]);
@@ -80,7 +80,7 @@ export class Jobs {
     definitionsOf.set(this, this.#definitions);
   }
 
-  /** Gives a name its definition. It throws if the name already has one. */
+  /** Defines the job with this name. Throws if the name is already defined. */
   define<Args extends unknown[], Input extends unknown[] = Args>(
     name: string,
     definition: JobDefinition<Args, Input>,
@@ -98,15 +98,15 @@ export class Jobs {
     };
   }
 
-  /** Forgets a definition, and tells whether there was one. Its jobs stay. */
+  /** Removes a definition, but not its jobs. Returns `false` if there was none. */
   remove(name: string): boolean {
     return this.#definitions.delete(name);
   }
 
   /**
-   * Stores a job in the broker, and gives its id. `args` must be plain JSON
-   * data of 1 MiB at most. The name need not be defined here, since another
-   * process may run the job, except with a `MemoryBroker`.
+   * Stores a job in the broker, and resolves to its id. `args` must be plain
+   * JSON data of at most 1 MiB. Another process may run the job, so the name does
+   * not have to be defined here, except with a `MemoryBroker`.
    */
   enqueue(
     name: string,
@@ -120,8 +120,9 @@ export class Jobs {
   }
 
   /**
-   * Starts a worker. `queues` gives each queue's `maxGo`. If the worker is
-   * silent for `lease` (30,000 ms), its jobs go back to their queues.
+   * Starts a worker. `queues` maps each queue's name to its concurrency limit, or
+   * to `{ maxGo, queue }`. If the broker hears nothing from the worker for
+   * `lease` milliseconds (default: 30,000), its jobs go back to their queues.
    */
   work(
     queues: Record<string, number | WorkQueueOptions>,
@@ -177,7 +178,7 @@ export class Jobs {
   /**
    * Closes the workers, which finish their running jobs, and then the broker.
    * Jobs that have not started stay in the broker. A `MemoryBroker` would lose
-   * them, so there the workers first run those that are due.
+   * them, so with it the workers first run the jobs that are due.
    */
   close(): Promise<void> {
     return this.#closed ??= this.#close();

@@ -31,7 +31,7 @@ interface Stored {
 }
 
 /**
- * Keeps jobs in this process, so they end with it. It is the default broker.
+ * The default broker. It stores jobs in memory, so they are lost at exit.
  *
  * @example
  * ```ts
@@ -60,7 +60,7 @@ export class MemoryBroker implements Broker {
     return Promise.resolve();
   }
 
-  /** Begins to serve a worker. It holds a timer only while a job is delayed. */
+  /** Starts a session for a worker. It holds a timer only while a job is delayed. */
   open(): BrokerSession {
     const waits = new Map<string, Sleeper>();
     const lent = new Set<Stored>();

@@ -1,6 +1,6 @@
 /**
- * Durable jobs. A task is a closure in this process. A job is a name and JSON
- * arguments, so it can outlive the process and run elsewhere.
+ * Durable jobs. A job is a name and JSON arguments, so unlike a task it can
+ * survive a restart and run on another machine.
  *
  * The same definitions run in memory, on Redis beside Sidekiq or Resque
  * (`@maxgo/dispatch/jobs/redis`), and on Cloudflare Queues

@@ -15,7 +15,7 @@ export function checkName(name: string, value: string): string {
 
 let digits = "";
 
-/** Gives 24 random hex digits, the form of Sidekiq's ids. */
+/** Returns 24 random hex digits, the form of Sidekiq's ids. */
 export function newId(): string {
   // One call for randomness costs about as much as the rest of an enqueue.
   if (!digits) {

@@ -1,6 +1,6 @@
 import { refuse } from "../internal/check.ts";
 
-/** A schema of zod, Valibot, ArkType or another library of Standard Schema. */
+/** A Standard Schema, as made by zod, Valibot, ArkType and other libraries. */
 export interface StandardSchemaV1<Input = unknown, Output = Input> {
   /** The members that the standard defines. */
   readonly "~standard": {

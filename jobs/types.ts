@@ -2,7 +2,7 @@ import type { Dispatch, Queue, Retry, Task } from "../mod.ts";
 import type { StandardSchemaV1 } from "./schema.ts";
 
 /**
- * What a job does, and by which rules. `Input` differs from `Args` only where
+ * What a job does, and its options. `Input` differs from `Args` only if
  * the schema transforms the arguments or fills in defaults.
  */
 export interface JobDefinition<
@@ -13,21 +13,21 @@ export interface JobDefinition<
   run: (args: Args, job: JobContext) => unknown;
   /** Checks the arguments on enqueue and before each run. */
   schema?: StandardSchemaV1<Input, Args> | undefined;
-  /** Where it is enqueued unless the caller says. Default: `"default"`. */
+  /** The queue that it is added to. Default: `"default"`. */
   queue?: string | undefined;
-  /** A number is `times`. What is left out follows the broker's convention. */
+  /** The number of retries, or the rules. The broker's defaults fill in the rest. */
   retry?: number | Retry | undefined;
-  /** The limit for each attempt, in milliseconds. Default: none. */
+  /** The time limit for each attempt, in milliseconds. Default: none. */
   timeout?: number | undefined;
   /** Called in the worker once the job has succeeded. */
   onSuccess?: ((result: unknown, args: Args, job: JobInfo) => void) | undefined;
-  /** Called in the worker once it has failed for good. Default: `console.error`. */
+  /** Called in the worker when no attempt is left. Default: `console.error`. */
   onFailure?: ((error: unknown, args: Args, job: JobInfo) => void) | undefined;
 }
 
-/** What a job is given for one attempt. `attempt` counts across processes. */
+/** What `run` receives for one attempt. `attempt` counts across processes. */
 export interface JobContext extends Task {
-  /** What `enqueue` gave: the same for every attempt. */
+  /** The id that `enqueue` returned. It is the same for every attempt. */
   readonly jobId: string;
   /** The name of the job. */
   readonly name: string;
@@ -76,9 +76,9 @@ export interface EnqueueOptions {
   queue?: string | undefined;
   /** How many milliseconds it waits before it joins the queue. */
   delay?: number | undefined;
-  /** When it joins the queue. It excludes `delay`. */
+  /** When it joins the queue. Use either `at` or `delay`. */
   at?: Date | undefined;
-  /** How many retries this job gets, whatever its definition says. 0 is none. */
+  /** How many retries this job gets, instead of the definition's. It may be 0. */
   retry?: number | undefined;
 }
 
@@ -86,7 +86,7 @@ export interface EnqueueOptions {
 export interface Job<Args extends unknown[]> {
   /** The name that it was defined under. */
   readonly name: string;
-  /** Stores a job in the broker, and gives its id. */
+  /** Stores a job in the broker, and resolves to its id. */
   enqueue(args: Args, options?: EnqueueOptions): Promise<string>;
 }
 
@@ -103,13 +103,13 @@ export interface WorkQueueOptions {
 
 /** Takes jobs from some queues and runs them. */
 export interface JobWorker {
-  /** The dispatch of each queue: change its `maxGo`, or give it to a `Monitor`. */
+  /** The dispatch of each queue. You can change its limits, or monitor it. */
   readonly dispatches: Record<string, Dispatch>;
-  /** Takes no more jobs, for good. Running ones go on. */
+  /** Permanently stops taking jobs. The jobs that it has keep running. */
   quiet(): void;
   /**
-   * Takes no more jobs, and resolves when the running ones have ended. Those
-   * that outlast `timeout` are aborted and go back to their queue.
+   * Stops taking jobs, and resolves when the running ones have ended. Jobs that
+   * still run after `timeout` milliseconds are aborted and go back to their queue.
    */
   close(options?: { timeout?: number | undefined }): Promise<void>;
 }

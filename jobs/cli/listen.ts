@@ -10,7 +10,7 @@ export interface Listener {
   close(): void;
 }
 
-/** Waits until a socket is bound, and gives its address. Later errors are logged. */
+/** Waits until a socket is bound, and returns its address. Later errors are logged. */
 export async function listening(
   field: string,
   socket: EventEmitter & { address(): unknown },

@@ -10,7 +10,7 @@ import { decode, parseJsonc } from "./jsonc.ts";
 import { messageOf, UsageError } from "./log.ts";
 import { runWorker } from "./run_worker.ts";
 
-const USAGE = `Usage: @maxgo/dispatch/jobs/cli MODULE [--config FILE]
+const USAGE = `Usage: npx @maxgo/dispatch MODULE [--config FILE]
 
 Runs the Jobs that MODULE exports by default.
 
@@ -20,7 +20,7 @@ Runs the Jobs that MODULE exports by default.
 A config file:
 
   {
-    "queues": { "default": 10 },  // each queue's maxGo; the rest is optional
+    "queues": { "default": 10 },  // each queue's concurrency; the rest is optional
     "timeout": 25000,             // for running jobs, after TERM, INT or QUIT
     "lease": 30000,
     "http": { "port": 8080, "host": "127.0.0.1", "token": "..." },

@@ -24,7 +24,7 @@ export class MessageIntake {
     this.#jobs = jobs;
   }
 
-  /** Enqueues a message and gives the job's id, or throws a counted `HttpError`. */
+  /** Enqueues a message and returns the job's id, or throws a counted `HttpError`. */
   async accept(via: Via, bytes: Uint8Array): Promise<string> {
     try {
       if (!this.#open) throw new Error("the worker is shutting down");

@@ -3,7 +3,7 @@
  * on the queues that a config file names.
  *
  * ```sh
- * deno run -A jsr:@maxgo/dispatch/jobs/cli ./jobs.ts --config worker.json
+ * npx @maxgo/dispatch ./jobs.js --config worker.json
  * ```
  *
  * ```jsonc

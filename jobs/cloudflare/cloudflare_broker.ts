@@ -25,7 +25,7 @@ import type { QueueBinding } from "./types.ts";
 export class CloudflareBroker implements Broker {
   readonly #bindings: Map<string, QueueBinding>;
 
-  /** `bindings` gives the binding for each queue name that jobs use. */
+  /** `bindings` maps each queue name that your jobs use to its binding. */
   constructor(bindings: Record<string, QueueBinding>) {
     this.#bindings = new Map(Object.entries(checkObject("bindings", bindings)));
     if (this.#bindings.size === 0) {
@@ -38,7 +38,7 @@ export class CloudflareBroker implements Broker {
     }
   }
 
-  /** Sends a job. It refuses one that is beyond Cloudflare's size or delay. */
+  /** Sends a job. Rejects if its size or delay is over Cloudflare's limit. */
   async push(job: NewJob): Promise<void> {
     const { id, name, json, queue, at } = job;
     const binding = this.#bindings.get(queue);
@@ -65,14 +65,14 @@ export class CloudflareBroker implements Broker {
     await binding.send(body, { contentType: "json", delaySeconds });
   }
 
-  /** Throws: Cloudflare delivers jobs to a `consumer`, and no worker takes them. */
+  /** Throws, because on Cloudflare you use `consumer` instead of a worker. */
   open(): never {
     throw new TypeError(
       "Cannot work a Cloudflare queue: export consumer(jobs) as the Worker's queue handler",
     );
   }
 
-  /** Throws: Cloudflare has no way to list the messages of a queue. */
+  /** Throws, because a binding cannot list the messages of a queue. */
   failed(): never {
     throw new TypeError(
       "Cannot list failed jobs on Cloudflare: give the queue a dead_letter_queue, and consume that",

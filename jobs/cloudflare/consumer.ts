@@ -18,9 +18,9 @@ const checkLimit = numberCheck(
 const brokerRetry = { times: Infinity, delay: 0 };
 
 /**
- * Makes the `queue` handler of a Worker. It runs at most `maxGo` jobs at once
+ * Returns the `queue` handler of a Worker. It runs at most `maxGo` jobs at once
  * (default: no limit) over all its batches, and acknowledges or retries each
- * message by itself.
+ * message separately.
  *
  * @example
  * ```ts

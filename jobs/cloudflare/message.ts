@@ -23,7 +23,7 @@ export function toSeconds(ms: number): number {
   return Math.max(0, Math.ceil(ms / 1000));
 }
 
-/** Reads a job, or gives nothing if the body is none. */
+/** Reads a job, or returns nothing if the body is none. */
 export function readBody(
   body: unknown,
   defaults: { id: string; queue: string },

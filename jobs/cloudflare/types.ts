@@ -7,11 +7,11 @@ export interface QueueBinding {
   ): Promise<unknown>;
 }
 
-/** What the `queue` handler of a Worker is given. */
+/** What the `queue` handler of a Worker receives. */
 export interface MessageBatch {
   /** Cloudflare's name of the queue. */
   readonly queue: string;
-  /** The messages to decide. */
+  /** The messages to acknowledge or retry. */
   readonly messages: readonly {
     readonly id: string;
     readonly body: unknown;

@@ -1,6 +1,7 @@
 /**
- * Jobs on Redis, in the formats of Sidekiq and Resque, so that they share
- * queues with workers in Ruby or Go. Bring your own `ioredis`.
+ * Jobs on Redis, in the formats of Sidekiq and Resque, so that you can share
+ * queues with workers in Ruby or Go. You supply the client: ioredis, iovalkey,
+ * node-redis or Bun's.
  *
  * ```ts
  * import { Jobs } from "@maxgo/dispatch/jobs";

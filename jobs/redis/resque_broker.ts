@@ -6,7 +6,7 @@ import { RedisBroker } from "./redis_broker.ts";
 import type { RedisBrokerOptions } from "./types.ts";
 
 /**
- * Keeps jobs in Redis as Resque does, and loses none to a crash.
+ * Stores jobs in Redis, in Resque's format. A crashed worker loses no job.
  *
  * @example
  * ```ts
@@ -38,7 +38,7 @@ export class ResqueBroker implements Broker {
     return this.#broker.push(job);
   }
 
-  /** Begins to serve a worker, which Resque's own tools then show. */
+  /** Starts a session for a worker, which then appears in Resque's tools. */
   open(worker: SessionOwner): BrokerSession {
     return this.#broker.open(worker);
   }

@@ -13,7 +13,8 @@ function backOff(_error: unknown, attempt: number): number {
 }
 
 /**
- * Keeps jobs in Redis as Sidekiq 6, 7 and 8 do, and loses none to a crash.
+ * Stores jobs in Redis, in the format of Sidekiq 6, 7 and 8. A crashed worker
+ * loses no job.
  *
  * @example
  * ```ts
@@ -28,7 +29,7 @@ function backOff(_error: unknown, attempt: number): number {
  * ```
  */
 export class SidekiqBroker implements Broker {
-  /** Sidekiq's rules: 25 retries, over about 20 days. */
+  /** Sidekiq's default: 25 retries, over about 20 days. */
   readonly retry: Retry = { times: 25, delay: backOff };
   readonly #broker: RedisBroker;
 
@@ -56,7 +57,7 @@ export class SidekiqBroker implements Broker {
     return this.#broker.push(job);
   }
 
-  /** Begins to serve a worker, which Sidekiq's own tools then show. */
+  /** Starts a session for a worker, which then appears in Sidekiq's tools. */
   open(worker: SessionOwner): BrokerSession {
     return this.#broker.open(worker);
   }

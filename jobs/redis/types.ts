@@ -11,7 +11,7 @@ export type {
 export interface RedisBrokerOptions {
   /** Returns a new client at each call, such as `() => new Redis(url)`. */
   connect: () => AnyRedisClient | PromiseLike<AnyRedisClient>;
-  /** Goes before every key, with a colon. Default: none, or `"resque"`. */
+  /** A prefix for every key, before a colon. Default: none, or `"resque"` on Resque. */
   namespace?: string | undefined;
 }
 
