@@ -54,8 +54,8 @@ interface Link {
 }
 
 /**
- * A connection to Redis that opens on demand, and holds a timer only while it
- * waits for a reply.
+ * A connection to Redis that opens on demand, and whose timer ends soon
+ * after the last reply.
  *
  * It drops a client at its first trouble, and the next command asks for a new
  * one. Left to itself, a client would keep commands through an outage, and send
@@ -137,7 +137,8 @@ export class RedisConnection {
       const isNew = !this.#link;
       const link = this.#link ??= { ready: false, requests: new Set() };
       const request = { send, resolve, reject };
-      if (link.requests.add(request).size === 1) this.#startTicks(link);
+      if (link.requests.add(request).size === 1) this.#silentTicks = 0;
+      this.#cancelTick ??= this.#startTick(link);
       if (isNew) this.#open(link);
       else if (link.ready) this.#send(link, request);
     });
@@ -181,14 +182,17 @@ export class RedisConnection {
     if (this.#link !== link) return;
     this.#silentTicks = 0;
     link.requests.delete(request);
-    if (link.requests.size === 0) this.#cancelTick?.();
   }
 
-  #startTicks(link: Link, silentTicks = 0): void {
-    this.#silentTicks = silentTicks;
-    this.#cancelTick = startTimer(this.#timeout / TIMEOUT_TICKS, () => {
-      const ticks = this.#silentTicks + 1;
-      if (ticks < TIMEOUT_TICKS) return this.#startTicks(link, ticks);
+  /** It is not cancelled at each reply: a timer for every command slows enqueues. */
+  #startTick(link: Link): () => void {
+    return startTimer(this.#timeout / TIMEOUT_TICKS, () => {
+      this.#cancelTick = undefined;
+      if (link.requests.size === 0) return;
+      if (++this.#silentTicks < TIMEOUT_TICKS) {
+        this.#cancelTick = this.#startTick(link);
+        return;
+      }
       const seconds = Number((this.#timeout / 1000).toFixed(2));
       this.#lose(link, new Error(`no answer within ${seconds} seconds`));
     });
@@ -205,6 +209,7 @@ export class RedisConnection {
     if (this.#link !== link) return false;
     this.#link = undefined;
     this.#cancelTick?.();
+    this.#cancelTick = undefined;
     for (const { reject } of link.requests) reject(error);
     link.requests.clear();
     if (link.client) closeClient(link.client);

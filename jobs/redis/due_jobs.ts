@@ -43,19 +43,24 @@ export class DueJobs {
       this.#scan = { now: Date.now(), cursor, isFull, skipped: 0 };
     }
     const scan = this.#scan;
-    const { take, track } = jobs.reserve("", BATCH);
+    const first = jobs.reserve(BATCH);
     const [texts, skipped, score, skip] = await jobs.redis.step<
       [texts: string[], skipped: number, score?: string, skip?: number]
     >({
       op: "takeDue",
-      ...take,
+      worker: jobs.worker,
+      lease: jobs.lease,
+      count: BATCH,
+      first,
+      queue: "",
       from: this.#schedule,
       now: seconds(scan.now),
       cursor: scan.cursor,
       queues: this.#queues,
     });
+    const due = jobs.track(texts, first, "");
     await Promise.all(
-      track(texts).map((held) => jobs.untrackAfter(held, jobs.promote(held))),
+      due.map((held) => jobs.untrackAfter(held, jobs.promote(held))),
     );
     scan.skipped += Number(skipped);
     if (score) {

@@ -6,10 +6,12 @@ export type Fields = Record<string, string | undefined>;
 
 /** Writes fields as the inside of a JSON object. */
 export function members(fields: Fields): string {
-  return Object.entries(fields)
-    .filter(([, value]) => value !== undefined)
-    .map(([name, value]) => `"${name}":${value}`)
-    .join(",");
+  let text = "";
+  for (const name in fields) {
+    const value = fields[name];
+    if (value !== undefined) text += `${text && ","}"${name}":${value}`;
+  }
+  return text;
 }
 
 /** Changes some fields of a valid JSON object, and no byte of the others. */

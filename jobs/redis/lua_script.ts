@@ -42,11 +42,14 @@ function ops.renew(step)
   return call("TIME")
 end
 
-local function hold(step, payloads, payload)
-  local field = string.format("%d:", step.first + #payloads) .. step.queue
-  call("HSET", held(step.worker), field, payload)
-  payloads[#payloads + 1] = payload
-  if #payloads > 1 then return end
+-- Stores payloads in the worker's hash, and makes sure of its lease.
+local function hold(step, first, payloads)
+  local args = {}
+  for index, payload in ipairs(payloads) do
+    args[2 * index - 1] = string.format("%d:", first + index - 1) .. step.queue
+    args[2 * index] = payload
+  end
+  call("HSET", held(step.worker), unpack(args))
   local left = call("PTTL", lease(step.worker))
   if left < 0 or left > step.lease then renew(step.worker, step.lease) end
 end
@@ -55,13 +58,15 @@ function ops.take(step)
   local pause = step.pauseKey and call("GET", step.pauseKey)
   if pause and pause:lower():match("^%s*true%s*$") then return false end
   touch(held(step.worker))
-  local payloads = {}
-  for _ = 1, step.count do
-    local payload = call(step.pop, step.key)
-    if not payload then break end
-    hold(step, payloads, payload)
-  end
+  local payloads = call(step.pop, step.key, step.count) or {}
+  if payloads[1] then hold(step, step.first, payloads) end
   return payloads
+end
+
+-- One at a time, so that a later error in the scan cannot lose it.
+local function holdDue(step, payloads, payload)
+  hold(step, step.first + #payloads, { payload })
+  payloads[#payloads + 1] = payload
 end
 
 local function isForQueues(queues, payload, defaultQueue)
@@ -83,7 +88,7 @@ function scan.zset(step, from, cursor, payloads)
     local entry, score = page[index], page[index + 1]
     if not from.shared or isForQueues(step.queues, entry, "default") then
       call("ZREM", from.key, entry)
-      hold(step, payloads, entry)
+      holdDue(step, payloads, entry)
     else
       cursor.skip = score == cursor.score and cursor.skip + 1 or 1
       cursor.score, cursor.skipped = score, cursor.skipped + 1
@@ -107,7 +112,7 @@ function scan.delayed(step, from, cursor, payloads)
     if isOurs or isForQueues(step.queues, entry) then
       call("LREM", from.prefix .. list, 1, entry)
       redis.pcall("SREM", from.prefix .. "timestamps:" .. entry, list)
-      hold(step, payloads, isOurs and entry:sub(1, -2) .. "," .. extra .. "}" or entry)
+      holdDue(step, payloads, isOurs and entry:sub(1, -2) .. "," .. extra .. "}" or entry)
     else
       cursor.skip, cursor.skipped = cursor.skip + 1, cursor.skipped + 1
     end
@@ -131,6 +136,22 @@ function ops.takeDue(step)
   return { payloads, cursor.skipped, cursor.score, cursor.skip }
 end
 
+local function count(counters, amount)
+  for _, counter in ipairs(counters) do
+    if call("INCRBY", counter[1], amount) == amount and counter[2] then call("EXPIRE", unpack(counter)) end
+  end
+end
+
+function ops.delete(step)
+  local hash, replies, deleted = held(step.worker), {}, 0
+  for index, field in ipairs(step.fields) do
+    replies[index] = call("HDEL", hash, field)
+    deleted = deleted + replies[index]
+  end
+  if deleted > 0 then count(step.counters, deleted) end
+  return replies
+end
+
 function ops.move(step)
   local hash = held(step.worker)
   -- Stored before it is let go, so that a failure leaves it where it was.
@@ -139,9 +160,7 @@ function ops.move(step)
     run(step.store)
   end
   if call("HDEL", hash, step.field) == 0 then return 0 end
-  for _, counter in ipairs(step.counters) do
-    if call("INCR", counter[1]) == 1 and counter[2] then call("EXPIRE", unpack(counter)) end
-  end
+  count(step.counters, 1)
   return 1
 end
 

@@ -1,7 +1,6 @@
 import type { JobFormat, RunningJob } from "./format.ts";
 import { HeldJobs, type HeldPayload } from "./held_jobs.ts";
 import type { StepBatcher } from "./step_batcher.ts";
-import type { Take } from "./steps.ts";
 
 /**
  * The jobs that this worker holds. It tracks those that the process is dealing
@@ -13,6 +12,8 @@ export class OwnJobs extends HeldJobs {
   readonly lease: number;
   readonly #tracked = new Set<string>();
   #next = 1;
+  /** The jobs that have succeeded since the last batch was sent. */
+  #succeeded: { fields: string[]; replies: Promise<number[]> } | undefined;
 
   constructor(
     redis: StepBatcher,
@@ -24,26 +25,29 @@ export class OwnJobs extends HeldJobs {
     this.lease = Math.ceil(lease);
   }
 
-  /**
-   * Reserves fields for a step that takes up to `count` payloads. Its reply goes
-   * to `track` at once, and each payload to `untrack` in the end.
-   */
-  reserve(
-    queue: string,
-    count: number,
-  ): { take: Take; track(texts: string[]): HeldPayload[] } {
-    const { worker, lease } = this;
-    const first = this.#next;
+  /** Reserves the numbers of `count` fields for a step that takes, and returns the first. */
+  reserve(count: number): number {
     this.#next += count;
-    return {
-      take: { worker, lease, count, first, queue },
-      track: (texts) =>
-        texts.map((text, index) => {
-          const field = `${first + index}:${queue}`;
-          this.#tracked.add(field);
-          return { field, queue, text };
-        }),
-    };
+    return this.#next - count;
+  }
+
+  /** Notes the reply of such a step. Each payload must go to `untrack` in the end. */
+  track(texts: string[], first: number, queue: string): HeldPayload[] {
+    return texts.map((text, index) => {
+      const field = `${first + index}:${queue}`;
+      this.#tracked.add(field);
+      return { field, queue, text };
+    });
+  }
+
+  /**
+   * Deletes a job that has succeeded, and returns whether it was still held. All
+   * successes of a batch share one step, which saves Redis half its commands.
+   */
+  async deleteSucceeded(field: string): Promise<boolean> {
+    const { fields, replies } = this.#succeeded ??= this.#newDeleteStep();
+    const index = fields.push(field) - 1;
+    return Number((await replies)[index]) === 1;
   }
 
   /** Stops dealing with a payload. If it is still held, it will be requeued. */
@@ -62,5 +66,19 @@ export class OwnJobs extends HeldJobs {
     // Replies come in order, so every take before this one has been noted.
     const fields = await this.fields();
     await this.requeue(fields.filter((one) => !this.#tracked.has(one)), false);
+  }
+
+  #newDeleteStep(): { fields: string[]; replies: Promise<number[]> } {
+    const fields: string[] = [];
+    const seal = () => {
+      if (this.#succeeded?.fields === fields) this.#succeeded = undefined;
+    };
+    const replies = this.redis.step<number[]>(() => {
+      seal();
+      const counters = this.format.counters(this.id, false);
+      return { op: "delete", worker: this.worker, fields, counters };
+    });
+    replies.catch(seal);
+    return { fields, replies };
   }
 }

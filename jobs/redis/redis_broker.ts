@@ -38,7 +38,7 @@ export class RedisBroker implements Broker {
   }
 
   async push(job: NewJob): Promise<void> {
-    const redis = this.#redis ??= new StepBatcher(this.#connect);
+    const redis = this.#redis ??= new StepBatcher(this.#connect, "microtask");
     const [stored, ...extras] = this.#format.push(job)
       .map((step) => redis.step(step));
     this.#pushes.add(stored!);

@@ -87,12 +87,14 @@ export class ResqueFormat implements JobFormat {
     }];
   }
 
-  read(text: string): Payload {
-    const parsed = parsePayload(text, []);
-    const { fields } = parsed;
+  read(stored: string): Payload {
+    const { text, fields, name, args } = parsePayload(stored, []);
     const id = isName(fields.dispatch_id) ? fields.dispatch_id : newId();
     return {
-      ...parsed,
+      text,
+      fields,
+      name,
+      args,
       id,
       attempt: Math.max(1, integer(fields.dispatch_attempt) ?? 1),
       retries: integer(fields.dispatch_retry),

@@ -53,10 +53,12 @@ export class SidekiqFormat implements JobFormat {
 
   push({ id, name, json, queue, at, retries }: NewJob): Step[] {
     const now = seconds(Date.now());
+    const { args, dispatch_args } = argsFields(json);
     const text = `{${
       members({
         class: stringify(name),
-        ...argsFields(json),
+        args,
+        dispatch_args,
         queue: stringify(queue),
         jid: stringify(id),
         // Never absent: Ruby would drop the job if it lacked the class.
@@ -71,12 +73,14 @@ export class SidekiqFormat implements JobFormat {
     return [{ op: "run", commands }];
   }
 
-  read(text: string): Payload {
-    const parsed = parsePayload(text);
-    const { fields } = parsed;
+  read(stored: string): Payload {
+    const { text, fields, name, args } = parsePayload(stored);
     const id = isName(fields.jid) ? fields.jid : newId();
     return {
-      ...parsed,
+      text,
+      fields,
+      name,
+      args,
       id,
       // The first failure sets the count to 0.
       attempt: Math.max(1, (integer(fields.retry_count) ?? -1) + 2),

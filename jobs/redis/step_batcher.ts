@@ -3,6 +3,7 @@ import {
   type Connect,
   RedisConnection,
 } from "../../internal/redis/connection.ts";
+import { isReal } from "../../internal/timers.ts";
 import { SCRIPT } from "./lua_script.ts";
 import type { Command, Step } from "./steps.ts";
 
@@ -10,32 +11,43 @@ import type { Command, Step } from "./steps.ts";
 const MAX_STEPS = 500;
 const MAX_LENGTH = 1024 * 1024;
 
+const { setImmediate } = globalThis as { setImmediate?: typeof afterTurn };
+/** `afterTurn` also sets a timer, which is a noticeable part of a round trip. */
+const nextTurn = isReal(setImmediate) && setImmediate.name === "setImmediate"
+  ? setImmediate
+  : afterTurn;
+
 interface Waiting {
-  readonly json: string;
+  readonly step: Step | (() => Step);
   resolve(reply: unknown): void;
   reject(error: unknown): void;
 }
 
 /**
- * Runs steps in the order given. Those that gather in one turn of the event
- * loop, or during a round trip, share the next: so the end of one job and the
- * fetch of the next cost one trip between them.
+ * Runs steps in the order given. Those that gather before a round trip, or during
+ * the previous one, share it.
  */
 export class StepBatcher {
   readonly #connection: RedisConnection;
+  readonly #waitsForTurn: boolean;
   #waiting: Waiting[] = [];
   #sending = false;
   #closed: Error | undefined;
 
-  constructor(connect: Connect) {
+  /**
+   * A worker gathers steps for a turn of the event loop, so that the end of one job
+   * and the fetch of the next share a trip. An enqueue has nothing to wait for.
+   */
+  constructor(connect: Connect, gatherFor: "turn" | "microtask") {
+    this.#waitsForTurn = gatherFor === "turn";
     this.#connection = new RedisConnection(connect);
   }
 
-  /** Runs a step, and returns its reply. */
-  step<Reply>(step: Step): Promise<Reply> {
+  /** Runs a step, and returns its reply. A function makes the step as it is sent. */
+  step<Reply>(step: Waiting["step"]): Promise<Reply> {
     return new Promise((resolve, reject) => {
       if (this.#closed) throw this.#closed;
-      this.#waiting.push({ json: JSON.stringify(step), resolve, reject });
+      this.#waiting.push({ step, resolve, reject });
       if (!this.#sending) this.#sendAll();
     });
   }
@@ -54,11 +66,10 @@ export class StepBatcher {
   async #sendAll(): Promise<void> {
     this.#sending = true;
     while (this.#waiting.length) {
-      await new Promise<void>(afterTurn);
-      const batch = this.#nextBatch();
+      await (this.#waitsForTurn && new Promise<void>(nextTurn));
+      const { batch, steps } = this.#nextBatch();
       if (batch.length === 0) break;
       try {
-        const steps = `[${batch.map(({ json }) => json).join(",")}]`;
         const replies = await this.#connection.eval(SCRIPT, [], [steps]) as [
           ok: number | string,
           reply: unknown,
@@ -75,14 +86,15 @@ export class StepBatcher {
     this.#sending = false;
   }
 
-  #nextBatch(): Waiting[] {
+  #nextBatch(): { batch: Waiting[]; steps: string } {
     let count = 0;
-    let length = 0;
-    for (const { json } of this.#waiting) {
-      length += json.length;
-      if (++count === MAX_STEPS || length >= MAX_LENGTH) break;
+    let steps = "";
+    for (const { step } of this.#waiting) {
+      if (count) steps += ",";
+      steps += JSON.stringify(typeof step === "function" ? step() : step);
+      if (++count === MAX_STEPS || steps.length >= MAX_LENGTH) break;
     }
-    return this.#waiting.splice(0, count);
+    return { batch: this.#waiting.splice(0, count), steps: `[${steps}]` };
   }
 
   #refusal(message: string): Error {

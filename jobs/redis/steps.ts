@@ -27,7 +27,7 @@ export interface Cursor {
  * `<first>:<queue>`, `<first + 1>:<queue>` and so on. A worker that gets any
  * has a lease of at most `lease` afterwards, even if it was taken for dead.
  */
-export interface Take {
+interface Take {
   worker: WorkerRef;
   lease: number;
   count: number;
@@ -70,6 +70,8 @@ export type Step =
     store: Command[];
     counters: Counter[];
   }
+  /** Lets go of fields, and counts them. Returns 1 for each that was still held. */
+  | { op: "delete"; worker: WorkerRef; fields: string[]; counters: Counter[] }
   /** Returns a held payload, or its bytes in hex. */
   | { op: "read"; worker: WorkerRef; field: string; hex?: boolean }
   /** Returns the ids of the other workers that have no lease. */

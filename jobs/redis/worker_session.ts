@@ -30,6 +30,8 @@ import type { Command } from "./steps.ts";
 
 /** From this many crashes on, a job is suspected of causing them. */
 const SUSPECT_CRASHES = 2;
+/** Lua can pass only so many arguments to one command. */
+const MAX_POP = 1000;
 /** How often a paused worker looks whether it may go on. */
 const PAUSE_POLL_INTERVAL = 1000;
 /** The pause between tries at a write that must not be lost. */
@@ -63,7 +65,8 @@ export class WorkerSession implements BrokerSession {
     this.#connect = connect;
     // All queues together then cost at most one command in four seconds.
     this.#blockSeconds = Math.max(20, 4 * queues.length);
-    this.#jobs = new OwnJobs(new StepBatcher(connect), format, id, owner.lease);
+    const redis = new StepBatcher(connect, "turn");
+    this.#jobs = new OwnJobs(redis, format, id, owner.lease);
     this.#maintenance = new Maintenance(this.#jobs, owner);
   }
 
@@ -72,12 +75,14 @@ export class WorkerSession implements BrokerSession {
     const { prefix, front, pauseKey } = this.#jobs.format;
     const key = queueKey(prefix, queue);
     const pop = front === "LEFT" ? "LPOP" : "RPOP";
-    const { take, track } = this.#jobs.reserve(queue, count);
-    const texts = await this.#jobs.redis.step<string[] | null>(
-      { op: "take", ...take, key, pop, pauseKey },
+    const { redis, worker, lease } = this.#jobs;
+    count = Math.min(count, MAX_POP);
+    const first = this.#jobs.reserve(count);
+    const texts = await redis.step<string[] | null>(
+      { op: "take", worker, lease, count, first, queue, key, pop, pauseKey },
     );
     this.#paused = !texts;
-    const taken = track(texts ?? []);
+    const taken = this.#jobs.track(texts ?? [], first, queue);
     // What was taken meanwhile goes back with all the rest.
     if (this.#closed || taken.length === 0) return [];
     this.#maintenance.tookJob();
@@ -188,23 +193,23 @@ export class WorkerSession implements BrokerSession {
     job: RunningJob,
     outcome: Outcome,
   ): Promise<void> {
-    const { type } = outcome;
+    const jobs = this.#jobs;
     try {
-      const store = await this.#destination(job, outcome);
-      const counts = type === "released"
-        ? []
-        : this.#jobs.format.counters(job.worker, type !== "succeeded");
-      // After a lost reply, it may be our own first try that has moved the job.
-      let mayHaveMoved = false;
-      const moved = await this.#retryUntilClosed(() =>
-        this.#jobs.move(held.field, store, counts).catch((error) => {
-          mayHaveMoved ||= error instanceof ConnectionError && error.sent;
-          throw error;
-        })
+      let write = () => jobs.deleteSucceeded(held.field);
+      if (outcome.type !== "succeeded") {
+        const store = await this.#destination(job, outcome);
+        const counters = "error" in outcome
+          ? jobs.format.counters(jobs.id, true)
+          : [];
+        write = () => jobs.move(held.field, store, counters);
+      }
+      const { reply: wasHeld, mayHaveRepeated } = await this.#retryUntilClosed(
+        write,
       );
-      if (moved || mayHaveMoved || type === "released") return;
+      // After a lost reply, it may be our own first try that has moved the job.
+      if (wasHeld || mayHaveRepeated || outcome.type === "released") return;
       throw new Error(
-        `Its result is lost: this worker was silent for longer than its lease of ${this.#jobs.lease} ms, so another took the job back. Did a job block the thread?`,
+        `Its result is lost: this worker was silent for longer than its lease of ${jobs.lease} ms, so another took the job back. Did a job block the thread?`,
       );
     } finally {
       this.#jobs.untrack(held);
@@ -213,33 +218,33 @@ export class WorkerSession implements BrokerSession {
     }
   }
 
+  /** The commands that store a job that has not succeeded. */
   #destination(
     job: RunningJob,
     outcome: Outcome,
   ): Command[] | Promise<Command[]> {
     const format = this.#jobs.format;
-    switch (outcome.type) {
-      case "succeeded":
-        return [];
-      case "released":
-        return pushCommands(format, job.queue, job.payload.text, "front");
-      case "retry":
-        return format.retry(job, describeError(outcome.error), outcome.delay);
-      default: {
-        const keep = outcome.type === "invalid";
-        return format.giveUp(job, describeError(outcome.error), keep);
-      }
+    if (!("error" in outcome)) {
+      return pushCommands(format, job.queue, job.payload.text, "front");
     }
+    const failure = describeError(outcome.error);
+    return outcome.type === "retry"
+      ? format.retry(job, failure, outcome.delay)
+      : format.giveUp(job, failure, outcome.type === "invalid");
   }
 
   /** Repeats a write until it succeeds, or the session is over. */
-  async #retryUntilClosed<T>(write: () => Promise<T>): Promise<T> {
+  async #retryUntilClosed<T>(
+    write: () => Promise<T>,
+  ): Promise<{ reply: T; mayHaveRepeated: boolean }> {
     let cause: unknown;
+    let mayHaveRepeated = false;
     while (!this.#sleeper.closed) {
       try {
-        return await write();
+        return { reply: await write(), mayHaveRepeated };
       } catch (error) {
         cause = error;
+        mayHaveRepeated ||= error instanceof ConnectionError && error.sent;
         this.#maintenance.logError(error);
         await this.#sleeper.sleep(RETRY_DELAY);
       }
