@@ -1,15 +1,15 @@
-// All that reads or moves a job is a step of this one script, which makes each
-// step atomic. It stores payloads as bytes, since Lua's JSON would change them.
+// Each step of `steps.ts` runs in a Lua script, which makes it atomic. The script
+// stores payloads as bytes, since Lua's JSON would change them.
+//
+// A worker's payloads are in a hash, by `<number>:<queue>`. The queue is empty
+// for a job on its way from a schedule to the queue that it names.
 
-/**
- * Takes the steps of `steps.ts` as JSON. For each it returns `[1, reply]` or `[0, error]`.
- *
- * A worker's payloads are in a hash, by `<number>:<queue>`. The queue is empty
- * for a job on its way from a schedule to the queue that it names.
- */
-export const SCRIPT: string = String.raw`
+import type { Step } from "./steps.ts";
+
+/** The steps that every job needs. */
+const COMMON_STEPS = `
 local call = redis.call
-local ops, scan = {}, {}
+local ops, touched = {}, nil
 
 local function registry(worker) return worker[1] .. "workers" end
 local function lease(worker) return worker[1] .. "lease:" .. worker[2] end
@@ -18,7 +18,10 @@ local function held(worker) return worker[1] .. "held:" .. worker[2] end
 -- A write that changes nothing. A full Redis refuses only the first write of a
 -- script, and never this one, so workers can still drain it. And since Redis
 -- undoes nothing, a hash that cannot be written must fail before a job is popped.
-local function touch(hash) call("HDEL", hash, "") end
+local function touch(hash)
+  if touched ~= hash then call("HDEL", hash, "") end
+  touched = hash
+end
 
 local function run(commands)
   local reply = false
@@ -33,13 +36,6 @@ end
 local function renew(worker, milliseconds)
   call("SADD", registry(worker), worker[2])
   call("SET", lease(worker), "1", "PX", milliseconds)
-end
-
-function ops.renew(step)
-  local hash = held(step.worker)
-  touch(hash)
-  renew(step.worker, call("EXISTS", hash) == 1 and step.lease or step.emptyLease)
-  return call("TIME")
 end
 
 -- Stores payloads in the worker's hash, and makes sure of its lease.
@@ -61,6 +57,34 @@ function ops.take(step)
   local payloads = call(step.pop, step.key, step.count) or {}
   if payloads[1] then hold(step, step.first, payloads) end
   return payloads
+end
+
+local function count(counters, amount)
+  for _, counter in ipairs(counters) do
+    if call("INCRBY", counter[1], amount) == amount and counter[2] then call("EXPIRE", unpack(counter)) end
+  end
+end
+
+function ops.delete(step)
+  local hash, replies, deleted = held(step.worker), {}, 0
+  for index, field in ipairs(step.fields) do
+    replies[index] = call("HDEL", hash, field)
+    deleted = deleted + replies[index]
+  end
+  touched = hash
+  if deleted > 0 then count(step.counters, deleted) end
+  return replies
+end
+`;
+
+const OTHER_STEPS = String.raw`
+local scan = {}
+
+function ops.renew(step)
+  local hash = held(step.worker)
+  touch(hash)
+  renew(step.worker, call("EXISTS", hash) == 1 and step.lease or step.emptyLease)
+  return call("TIME")
 end
 
 -- One at a time, so that a later error in the scan cannot lose it.
@@ -136,22 +160,6 @@ function ops.takeDue(step)
   return { payloads, cursor.skipped, cursor.score, cursor.skip }
 end
 
-local function count(counters, amount)
-  for _, counter in ipairs(counters) do
-    if call("INCRBY", counter[1], amount) == amount and counter[2] then call("EXPIRE", unpack(counter)) end
-  end
-end
-
-function ops.delete(step)
-  local hash, replies, deleted = held(step.worker), {}, 0
-  for index, field in ipairs(step.fields) do
-    replies[index] = call("HDEL", hash, field)
-    deleted = deleted + replies[index]
-  end
-  if deleted > 0 then count(step.counters, deleted) end
-  return replies
-end
-
 function ops.move(step)
   local hash = held(step.worker)
   -- Stored before it is let go, so that a failure leaves it where it was.
@@ -190,7 +198,10 @@ function ops.saveExtras(step)
   call("RPUSH", key, step.text)
   return call("EXPIREAT", key, step["until"])
 end
+`;
 
+/** Takes the steps as JSON. For each it returns `[1, reply]` or `[0, error]`. */
+const MAIN = `
 local replies = {}
 for index, step in ipairs(cjson.decode(ARGV[1])) do
   local ok, reply = pcall(ops[step.op], step)
@@ -199,3 +210,13 @@ for index, step in ipairs(cjson.decode(ARGV[1])) do
 end
 return replies
 `;
+
+const SHORT_SCRIPT = COMMON_STEPS + MAIN;
+const FULL_SCRIPT = COMMON_STEPS + OTHER_STEPS + MAIN;
+
+/** Redis defines a script's functions at every call, so a short one is faster. */
+export function scriptFor(steps: Step[]): string {
+  const isCommon = ({ op }: Step) =>
+    op === "run" || op === "take" || op === "delete";
+  return steps.every(isCommon) ? SHORT_SCRIPT : FULL_SCRIPT;
+}

@@ -4,7 +4,7 @@ import {
   RedisConnection,
 } from "../../internal/redis/connection.ts";
 import { isReal } from "../../internal/timers.ts";
-import { SCRIPT } from "./lua_script.ts";
+import { scriptFor } from "./lua_script.ts";
 import type { Command, Step } from "./steps.ts";
 
 /** Bounds on one call of the script, during which Redis serves nobody else. */
@@ -67,10 +67,10 @@ export class StepBatcher {
     this.#sending = true;
     while (this.#waiting.length) {
       await (this.#waitsForTurn && new Promise<void>(nextTurn));
-      const { batch, steps } = this.#nextBatch();
+      const { batch, script, json } = this.#nextBatch();
       if (batch.length === 0) break;
       try {
-        const replies = await this.#connection.eval(SCRIPT, [], [steps]) as [
+        const replies = await this.#connection.eval(script, [], [json]) as [
           ok: number | string,
           reply: unknown,
         ][];
@@ -86,15 +86,18 @@ export class StepBatcher {
     this.#sending = false;
   }
 
-  #nextBatch(): { batch: Waiting[]; steps: string } {
-    let count = 0;
-    let steps = "";
-    for (const { step } of this.#waiting) {
-      if (count) steps += ",";
-      steps += JSON.stringify(typeof step === "function" ? step() : step);
-      if (++count === MAX_STEPS || steps.length >= MAX_LENGTH) break;
+  #nextBatch(): { batch: Waiting[]; script: string; json: string } {
+    const steps: Step[] = [];
+    let json = "";
+    for (const waiting of this.#waiting) {
+      const step = typeof waiting.step === "function"
+        ? waiting.step()
+        : waiting.step;
+      json += (json && ",") + JSON.stringify(step);
+      if (steps.push(step) === MAX_STEPS || json.length >= MAX_LENGTH) break;
     }
-    return { batch: this.#waiting.splice(0, count), steps: `[${steps}]` };
+    const batch = this.#waiting.splice(0, steps.length);
+    return { batch, script: scriptFor(steps), json: `[${json}]` };
   }
 
   #refusal(message: string): Error {
