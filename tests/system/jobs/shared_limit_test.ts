@@ -1,9 +1,9 @@
 // Jobs that wait in a queue of the user's own, on Redis.
 
 import { GroupQueue } from "@maxgo/dispatch/queues";
+import { RedisStore } from "@maxgo/dispatch/stores/redis";
 import { assert, assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
-import { RedisStore } from "../../../stores/redis/mod.ts";
 import { captureLog, listFailed, until } from "../../portable/jobs/support.ts";
 import { deferred, range } from "../../support/helpers.ts";
 import { NEEDS_REDIS } from "../../support/redis.ts";
