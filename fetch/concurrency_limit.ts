@@ -8,13 +8,23 @@ const [MIN_PATIENCE, MAX_PATIENCE] = [8, 400];
 /** A host with slow calls is probed after this time, with fewer successes. */
 const PROBE_TIME = 120_000;
 
+/** What is known of a failure that lowers a limit. */
+export interface Cut {
+  /** Many requests have failed lately. */
+  readonly underPressure: boolean;
+  /** Requests are usually accepted at its load. */
+  readonly loadWorks: boolean;
+  /** How long the server asks to wait. */
+  readonly wait: number;
+}
+
 /** The concurrency of one host. Every time is an argument, so it needs no clock. */
 export class ConcurrencyLimit {
   value = INITIAL;
   /** The level that was last refused: 0 while it rises freely. */
   refusedLevel = 0;
-  /** The levels of the latest failures that came alone, after a round of successes. */
-  #heldLevels: number[] = [];
+  /** The levels of the latest failures, where most requests had succeeded. */
+  #workingLevels: number[] = [];
   /** How many successes it takes to try one more. */
   #patience = 0;
   /** How many there have been since the last change, and when that was. */
@@ -55,25 +65,26 @@ export class ConcurrencyLimit {
     this.#set(this.value + 1, now);
   }
 
-  /**
-   * Lowers it for the first failure of a burst, at a `load` of requests. The server
-   * asks for `wait`. Under `pressure`, many requests fail.
-   */
-  cut(load: number, pressure: boolean, wait: number, now: number): void {
+  /** Lowers it for the first failure of a burst, at a `load` of requests. */
+  cut(
+    load: number,
+    { underPressure, loadWorks, wait }: Cut,
+    now: number,
+  ): void {
     const level = Math.min(load, this.value);
-    // Far below a level that failed no more often, a failure comes by chance.
-    const byChance = !pressure &&
-      level <= Math.max(...this.#heldLevels) - 2;
-    this.#heldLevels = pressure ? [] : [...this.#heldLevels.slice(-7), level];
+    if (underPressure) this.#workingLevels = [];
+    // If two cuts have not helped, the failures come by chance.
+    const byChance = loadWorks && level <= Math.max(...this.#workingLevels) - 2;
+    this.#workingLevels = [
+      ...this.#workingLevels.slice(-7),
+      loadWorks ? level : 0,
+    ];
     // Refusals at one level are a real limit, which is worth probing less often.
-    const factor = level === this.refusedLevel
-      ? 4
-      : level > this.refusedLevel
-      ? 1.5
-      : 1 / 4;
+    if (level === this.refusedLevel) this.#patience *= 4;
+    else this.#patience *= level > this.refusedLevel ? 1.5 : 0.25;
     this.#patience = byChance
       ? 0
-      : Math.min(Math.max(this.#patience * factor, MIN_PATIENCE), MAX_PATIENCE);
+      : Math.min(Math.max(this.#patience, MIN_PATIENCE), MAX_PATIENCE);
     // A probe that costs a wait must be rare, however quick the calls are.
     this.#probeAt = now + Math.min(wait * this.#patience / 2, PROBE_TIME);
     this.refusedLevel = level;
@@ -96,7 +107,7 @@ export class ConcurrencyLimit {
   /** Returns to a `level`, and rises freely again: the rate may be the cause. */
   reopen(level: number, now: number): void {
     this.refusedLevel = 0;
-    this.#heldLevels = [];
+    this.#workingLevels = [];
     this.#set(Math.max(this.value, level), now);
   }
 

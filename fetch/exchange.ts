@@ -39,13 +39,13 @@ export class Exchange {
   async send(fetch: FetchLike): Promise<Response> {
     const { input, init, requestBody } = this.#args;
     const { signal } = this.#controller;
-    if (requestBody) init.body = await this.within(requestBody);
+    if (requestBody) init.body = await this.#within(requestBody);
     if (signal.aborted) throw signal.reason;
     const sending = Promise.resolve(
       fetch(input, { ...init, signal }),
     ) as Promise<Response>;
     try {
-      return await this.within(sending);
+      return await this.#within(sending);
     } catch (error) {
       // A fetch that ignores its signal may still answer.
       sending.then(discard).catch(() => {});
@@ -54,7 +54,7 @@ export class Exchange {
   }
 
   /** Waits for `promise`, unless the attempt is aborted or times out first. */
-  within<T>(promise: PromiseLike<T>): Promise<T> {
+  #within<T>(promise: PromiseLike<T>): Promise<T> {
     const { signal } = this.#controller;
     this.#watchSilence(true);
     return new Promise<T>((resolve, reject) => {
@@ -79,15 +79,21 @@ export class Exchange {
     const source = turns ? cloneSafely(response) : response;
     return new Promise((freeSlot, fail) => {
       let handedOver = false;
-      const body = new ReadAhead(source.body!, {
+      const handOver = (hasArrived: boolean) => {
+        if (handedOver) return;
+        handedOver = true;
+        if (hasArrived) return resolve(response);
+        if (source !== response) discard(response);
+        resolve(rebuild(response, body));
+      };
+      const body: ReadAhead = new ReadAhead(source.body!, {
         waiting: (isWaiting) => this.#watchSilence(isWaiting),
         unread: freeSlot,
         ended: (failure) => {
           this.#unlinkCaller?.();
-          if (failure) return fail(failure.error);
-          freeSlot();
-          if (!handedOver) resolve(response);
-          handedOver = true;
+          handOver(!failure);
+          if (failure) fail(failure.error);
+          else freeSlot();
         },
       });
       this.#interrupt = (reason) => body.abort(reason);
@@ -96,15 +102,29 @@ export class Exchange {
         this.#args.signal,
         (reason) => this.#abort(reason),
       );
-      const handOver = () => {
-        if (handedOver) return;
-        if (turns-- > 0) return afterTurn(handOver);
-        handedOver = true;
-        if (source !== response) discard(response);
-        resolve(rebuild(response, body));
-      };
-      handOver();
+      const wait = () =>
+        turns-- > 0 && !handedOver ? afterTurn(wait) : handOver(false);
+      wait();
     });
+  }
+
+  /** Lends `use` a copy of a response, whose body it may read under `idleTimeout`. */
+  async lend<T>(
+    response: Response,
+    use: (copy: Response) => Promise<T>,
+  ): Promise<T> {
+    if (!hasBody(response, this.#args.call.method)) return await use(response);
+    const body = new ReadAhead(cloneSafely(response).body!, {
+      waiting: (isWaiting) => this.#watchSilence(isWaiting),
+      unread() {},
+      ended: () => this.#watchSilence(false),
+    });
+    this.#interrupt = (reason) => body.abort(reason);
+    try {
+      return await use(rebuild(response, body));
+    } finally {
+      body.cancel();
+    }
   }
 
   /** Ends the part of the task. After that, only the caller's signal aborts. */

@@ -56,6 +56,11 @@ export class HostLimits {
     return this.#finder?.rate.pace ?? Infinity;
   }
 
+  /** Whether several requests in a row have failed, and none has got through since. */
+  get isShut(): boolean {
+    return !!this.#finder?.isShut;
+  }
+
   /** How many requests may hold a slot, given the most that the user allows. */
   maxGo(ceiling: number, now: number): number {
     this.#ceiling = ceiling;
@@ -157,7 +162,7 @@ export class HostLimits {
    * we choose double, so it sits out the next one too.
    */
   #waitAfter(asked: number): number {
-    const chosen = Math.min((this.#finder?.pause ?? 0) * 3.5, this.#maxPause);
+    const chosen = Math.min((this.#finder?.pause ?? 0) * 1.5, this.#maxPause);
     return Math.max(asked && asked + 10, chosen);
   }
 

@@ -9,6 +9,7 @@ import {
   optional,
   refuse,
 } from "../internal/check.ts";
+import { clock } from "../internal/clock.ts";
 import { warnUnknownOptions } from "../internal/options.ts";
 import { queueTraits } from "../internal/queue_traits.ts";
 import { GroupQueue } from "../queues/group_queue.ts";
@@ -100,8 +101,8 @@ export function limitFetch(options: LimitFetchOptions = {}): LimitedFetch {
   }
 
   const dispatch = new Dispatch({ maxGo, queue, capacity });
-  const calls = new Map<number, Call>();
-  const throttle = new HostThrottle(queue, calls, {
+  
+  const throttle = new HostThrottle<Call>(dispatch, queue,, {
     perHost,
     adaptive,
     maxPause,
@@ -117,10 +118,7 @@ export function limitFetch(options: LimitFetchOptions = {}): LimitedFetch {
 
   // An event, since no code of a Workers request runs once the request has ended.
   dispatch.on("cancelled", ({ id }) => {
-    const call = calls.get(id);
-    if (!call) return;
-    calls.delete(id);
-    throttle.release(call);
+    const call = throttle.tickets.get(id); if (!call) return; throttle.ended(id, call);
     // As in a dispatch, a cancellation is never an unhandled rejection.
     call.response.catch(() => {});
   });
@@ -141,15 +139,12 @@ export function limitFetch(options: LimitFetchOptions = {}): LimitedFetch {
       signal: args.signal,
       retry: {
         times: retry,
-        when: () => call.retryWait !== undefined,
-        delay: () => call.retryWait!,
+        when: () => call.retryAt !== undefined, delay: () => Math.max(call.retryAt! - clock.now(), 0),
       },
     });
     const { id } = done;
     if (args.signal?.aborted) call.response.catch(() => {});
-    if (id) calls.set(id, call);
-    done.then(() => calls.delete(id), (error) => {
-      calls.delete(id);
+    if (id) throttle.tickets.set(id, call); done.then(() => throttle.ended(id, call), (error) => { throttle.ended(id, call);
       call.reject(error);
     });
     return Object.assign(call.response, { id });

@@ -1,5 +1,7 @@
 // Finds the limit that a host does not announce. It decides whether a failure
-// means "too many at once", "too many a second" or nothing at all.
+// means "too many at once", "too many a second", or nothing about the host.
+//
+// Its numbers were tuned in the simulation of `tests/portable/fetch`.
 
 import { ConcurrencyLimit } from "./concurrency_limit.ts";
 import type { SentRequest } from "./quota.ts";
@@ -7,7 +9,7 @@ import { RateLimit, type Run } from "./rate_limit.ts";
 
 /** A request, as the search for a limit needs to know it. */
 export interface LoadedRequest extends SentRequest {
-  /** How many requests were in flight once it was sent, itself included. */
+  /** How many requests held a slot once it was sent, itself included. */
   readonly load: number;
   /** How many earlier attempts of its call were refused, got a 503 or timed out. */
   readonly failures: number;
@@ -23,12 +25,16 @@ export interface Failure {
 
 /** How many of the latest successes are remembered. */
 const HISTORY = 48;
+/** The pressure of two failures within about ten requests, and of four. */
+const [LOW_PRESSURE, HIGH_PRESSURE] = [1.35, 2.8];
 const [FIRST_PAUSE, LONGEST_PAUSE] = [100, 30_000];
 
 /** The limits found for one host. Every time is an argument, so it needs no clock. */
 export class LimitFinder {
   readonly concurrency: ConcurrencyLimit = new ConcurrencyLimit();
   readonly rate: RateLimit = new RateLimit();
+  /** Whether requests in a row have failed, and none has got through since. */
+  isShut = false;
   #sent = 0;
   #failures = 0;
   #successes = 0;
@@ -36,45 +42,45 @@ export class LimitFinder {
   readonly #acceptedLoads: number[] = [];
   #latency = 0;
   #lastSuccess = -Infinity;
-  /** Each call's first failure adds one, and successes wear it away. */
+  /** Each call's first failure adds one, and each accepted request takes a share. */
   #pressure = 0;
   /** The highest number of a request that has failed. */
   #lastFailed = -1;
   /** The requests up to this number were sent before the last cut. */
   #burstEnd = 0;
-  /** Bursts of failures with no success between them. */
+  /** How many bursts have failed with no success between them. */
   #streak = 0;
-  /** Successes with no failure between them. */
-  #inARow = 0;
-  #lastStart = 0;
-  /** The load of the last cut, if few requests had been accepted at it. */
-  #rareLoad = 0;
-  #triedSpacing = false;
+  /** When a call was last sent for the first time. */
+  #lastFirstAttempt = 0;
   /** How many failures to pass over, since the host has URLs that always fail. */
   #excuses = 0;
-  /** The refusal or the rest with which the present run began. */
+  /** The load of the last cut, if few requests had been accepted at it. */
+  #lastRareLoad = 0;
+  #triedPacing = false;
+  /** The failure or the rest with which the present run began. */
   #runStart = { number: 0, time: 0, accepted: 0, waited: 0, wasShut: false };
   /** The run that ended when the pressure began. */
   #firstRun: Run | undefined;
 
-  /** When the next request may start. In a streak they go a pause apart. */
-  get nextAt(): number {
-    return Math.max(this.rate.nextAt, this.#lastStart + this.pause);
+  /** The pause that the present streak calls for. */
+  get pause(): number {
+    if (this.#streak < 2) return 0;
+    return Math.min(FIRST_PAUSE * 2 ** (this.#streak - 2), LONGEST_PAUSE);
   }
 
-  get pause(): number {
-    return this.#streak < 2
-      ? 0
-      : Math.min(FIRST_PAUSE * 2 ** (this.#streak - 2), LONGEST_PAUSE);
+  /** When the next request may start. In a streak, they go a pause apart. */
+  get nextAt(): number {
+    return Math.max(this.rate.nextAt, this.#lastFirstAttempt + this.pause);
   }
 
   started({ number, load, sentAt, failures }: LoadedRequest): void {
     this.#sent = number;
+    // A time with nothing to send would make the host's rate look lower.
     const idle = sentAt - Math.max(this.#lastSuccess, this.rate.nextAt);
     if (load === 1 && idle > 1000 && !this.#streak) {
       this.#startRun(number - 1, sentAt);
     }
-    if (!failures) this.#lastStart = sentAt;
+    if (!failures) this.#lastFirstAttempt = sentAt;
     this.rate.started(number > this.#lastFailed + 1, sentAt);
   }
 
@@ -90,13 +96,11 @@ export class LimitFinder {
       Math.min(this.#successes, 16);
     this.#lastSuccess = now;
     if (number <= this.#burstEnd) return;
-    this.#pressure *= 0.85;
     this.#streak = 0;
-    this.#inARow++;
+    this.isShut = false;
     concurrency.succeeded(load, now);
-    if (rate.pace > 3 * concurrency.value / this.#latency) {
-      rate.stop();
-    }
+    // The pace has risen so far that it no longer holds anything back.
+    if (rate.pace > 3 * concurrency.value / this.#latency) rate.stop();
   }
 
   /** Takes in a failure. It returns how long to pause the host. */
@@ -109,29 +113,37 @@ export class LimitFinder {
     const { number, failures } = request;
     // Requests overtake each other, so the server may have seen either load.
     const load = Math.max(request.load, running);
-    const followsFailure = number <= this.#lastFailed + 1;
+    // Refusals come quickly, so a request still in flight counts as accepted.
+    const accepted = Math.max(number - this.#lastFailed - 1, 0);
     this.#lastFailed = Math.max(this.#lastFailed, number);
-    this.#failures++;
-    if (number < this.#runStart.number) {
-      // It was counted as accepted, since its reply was overtaken.
-      this.#runStart.accepted--;
-      if (this.#firstRun && this.#runStart.waited) this.#firstRun.accepted--;
-    }
-    const ignored = !failure.wait &&
-      this.#isAboutTheUrl(failures, followsFailure, load);
-    this.#inARow = 0;
-    if (ignored) return 0;
-    // Only a call's first failure adds pressure, or dead URLs would keep it up.
-    if (!failures) this.#pressure = Math.min(this.#pressure + 1, 5);
-
-    if (number <= this.#burstEnd) {
-      if (this.rate.pace === Infinity) this.concurrency.deepenCut(now);
+    this.#pressure *= 0.85 ** accepted;
+    if (!accepted) this.isShut = true;
+    const pacing = this.rate.pace < Infinity;
+    // Only a failure that is not expected needs an excuse.
+    const expected = failure.wait > 0 || this.#isRare(load) ||
+      accepted > 0 &&
+        (this.rate.isProbing || pacing && failure.suggestsRate && failures > 1);
+    if (!failure.wait && this.#isAboutTheUrl(failures, accepted, expected)) {
       return 0;
     }
+
+    this.#countFailure(number);
+    if (!failures) this.#pressure = Math.min(this.#pressure + 1, 5);
+    // Only an untried call can tell a host in trouble from a few dead URLs. And a
+    // 503 may come by chance: if the pace is the cause, more will follow.
+    const mayBeChance = pacing && !failure.suggestsRate &&
+      this.#pressure < 2.2;
+    if (!expected && (failures || mayBeChance)) return 0;
+    if (number <= this.#burstEnd) {
+      if (!pacing) this.concurrency.deepenCut(now);
+      return 0;
+    }
+
     this.#burstEnd = this.#sent;
     this.#cut(request, failure, load, now);
     this.#runStart.waited += failure.wait;
-    this.#streak = followsFailure ? this.#streak + 1 : 1;
+    // Beside as many requests as it ever took, a failure is no sign of trouble.
+    this.#streak = accepted || this.#isRare(load) ? 1 : this.#streak + 1;
     if (this.#streak === 3 && !failure.wait) {
       this.#runStart.wasShut = true;
       this.rate.shut();
@@ -142,90 +154,113 @@ export class LimitFinder {
   /** A URL that fails again while others succeed says nothing about its host. */
   #isAboutTheUrl(
     failures: number,
-    followsFailure: boolean,
-    load: number,
+    acceptedBefore: number,
+    expected: boolean,
   ): boolean {
-    if (failures >= 3 && this.#inARow >= 3) {
+    if (failures >= 3 && acceptedBefore >= 3) {
       this.#excuses = Math.min(this.#excuses + 1, 4);
       this.#pressure = 0;
       this.concurrency.forgive();
       return true;
     }
-    // Retries are first in the queue. If they made the pauses longer, a few dead
-    // URLs could keep every other call from showing that the host is well.
-    if (failures && followsFailure) return true;
-    if (this.#isRare(load)) return false;
-    if (failures) return this.#pressure < 1.2;
+    if (expected) return false;
+    if (failures) return this.#pressure < LOW_PRESSURE;
     if (this.#excuses < 1) return false;
     this.#excuses--;
     return true;
   }
 
+  #countFailure(number: number): void {
+    this.#failures++;
+    if (number >= this.#runStart.number) return;
+    // It was counted as accepted, since its reply was overtaken.
+    this.#runStart.accepted--;
+    if (this.#firstRun && this.#runStart.waited) this.#firstRun.accepted--;
+  }
+
+  /** Lowers the concurrency or the rate, and may change from one to the other. */
   #cut(
     request: LoadedRequest,
-    { suggestsRate, wait }: Failure,
+    failure: Failure,
     load: number,
     now: number,
   ): void {
     const { concurrency, rate } = this;
+    const { wait } = failure;
     const run = this.#runUntil(request);
     const pacing = rate.pace < Infinity;
     // Nothing can be measured until a request gets through. Pauses find out when.
     if (pacing && run.accepted <= 0) return;
     this.#startRun(request.number, request.sentAt);
-    if (!pacing && (this.#pressure < 1.2 || !this.#firstRun)) {
+    if (!pacing && (this.#pressure < LOW_PRESSURE || !this.#firstRun)) {
       this.#firstRun = run;
     }
-    const pressure = this.#pressure > 2.2;
-    const lastRareLoad = this.#rareLoad;
-    this.#rareLoad = this.#isRare(load) ? load : 0;
-    // The speed that is left if the concurrency is cut.
-    const speed = (load - 1) / this.#latency;
-    const paceIsFaster = rate.proven > speed * 1.05;
+    const isRare = this.#isRare(load);
+    const cut = {
+      underPressure: this.#pressure > HIGH_PRESSURE,
+      loadWorks: !isRare && !wait,
+      wait,
+    };
+    const sameRareLoad = load === this.#lastRareLoad && isRare;
+    this.#lastRareLoad = isRare ? load : 0;
+    const paceIsFaster = rate.proven > 1.05 * (load - 1) / this.#latency;
 
     if (pacing) {
       rate.cut(
         run,
         concurrency.value / this.#latency,
-        this.#pressure > 3,
-        wait,
+        cut,
         now,
       );
-      if (load !== lastRareLoad || !this.#rareLoad || paceIsFaster) return;
+      if (!sameRareLoad || paceIsFaster) return;
       rate.stop();
-    } else if (this.#successes) {
-      // Too many at once cannot be the cause if more than these were accepted.
-      const isRate = (load === 1 || this.#timesAccepted(load + 1) >= 3) &&
-        this.#pressure > (suggestsRate ? 1.5 : 2.5);
-      // A server that allows no burst refuses two requests that come together.
-      const mayBeRate = !this.#triedSpacing &&
-        (wait
-          ? suggestsRate
-          : load === concurrency.refusedLevel && (suggestsRate || load < 4));
-      if (
-        isRate || mayBeRate || paceIsFaster && load === concurrency.refusedLevel
-      ) {
-        this.#triedSpacing = true;
-        const guess = run.wasShut && run.accepted > 0
-          ? run.accepted / run.time
-          : load / this.#latency * (wait ? 0.5 : 0.7);
-        rate.begin(guess, this.#firstRun!, wait, now);
-        return concurrency.reopen(Math.max(...this.#acceptedLoads), now);
-      }
+    } else if (
+      this.#successes && this.#pointsToRate(failure, load, paceIsFaster)
+    ) {
+      this.#triedPacing = true;
+      if (wait) this.#lastRareLoad = 0;
+      const guess = run.wasShut && run.accepted > 0
+        ? run.accepted / run.time
+        : 0.75 * load / this.#latency;
+      rate.begin(guess, this.#firstRun!, wait, now);
+      return concurrency.reopen(Math.max(...this.#acceptedLoads), now);
     }
-    concurrency.cut(load, pressure, wait, now);
+    concurrency.cut(
+      load,
+      cut,
+      now,
+    );
+  }
+
+  #pointsToRate(
+    { suggestsRate, wait }: Failure,
+    load: number,
+    paceIsFaster: boolean,
+  ): boolean {
+    // Too many at once cannot be the cause if more than these were accepted.
+    const moreWereAccepted = load === 1 ||
+      this.#timesAccepted(suggestsRate ? load + 1 : load * 1.3) >= 3;
+    if (
+      moreWereAccepted &&
+      this.#pressure > (suggestsRate ? LOW_PRESSURE : HIGH_PRESSURE)
+    ) return true;
+    const sameLoad = load === this.concurrency.refusedLevel;
+    if (this.#triedPacing) return sameLoad && paceIsFaster;
+    // A server that allows no burst refuses any two requests that come together,
+    // which looks like a low concurrency limit. Pacing once tells them apart.
+    return wait ? suggestsRate : sameLoad && (suggestsRate || load < 3);
   }
 
   #timesAccepted(load: number): number {
     return this.#acceptedLoads.filter((accepted) => accepted >= load).length;
   }
 
+  /** Whether few requests were accepted at so high a load. */
   #isRare(load: number): boolean {
     return load > 1 &&
       this.#timesAccepted(load) <= this.#acceptedLoads.length * 0.15;
   }
 
-  /** Refusals come quickly, so a request still in flight counts as accepted. */
   #runUntil({ number, sentAt }: LoadedRequest): Run {
     const { time, accepted, waited, wasShut } = this.#runStart;
     return {

@@ -71,8 +71,12 @@ class TokenCost {
   #calls = 0;
   #last: SentRequest & { remaining: number } | undefined;
 
-  add(figures: QuotaFigures, request: SentRequest): void {
+  add(figures: QuotaFigures, request: SentRequest, refused: boolean): void {
     const { remaining, limit = remaining, reset } = figures;
+    // If the quota is low, the refused call needed more than was left.
+    if (refused && remaining < limit / 4) {
+      this.peak = Math.max(this.peak, remaining * 1.5);
+    }
     const last = this.#last;
     const calls = request.number - (last?.number ?? 0);
     if (calls <= 0) return;
@@ -127,7 +131,7 @@ export class Quota {
       .filter(({ sentBefore }) => sentBefore >= request.number);
     this.#readings.push(reading);
     if (!figures.refills) this.#windowEnd.add(reading, request.sentAt);
-    if (figures.countsTokens) this.#tokens.add(figures, request);
+    if (figures.countsTokens) this.#tokens.add(figures, request, refused);
     if (!refused) this.#reserve *= 0.995;
     else if (figures.refills && this.exhausted) this.#reserve++;
   }

@@ -4,6 +4,8 @@
 // two refusals, divided by the time between them, is its rate. After each one the
 // pace starts just below that rate, stays near it, and then rises ever faster.
 
+import type { Cut } from "./concurrency_limit.ts";
+
 /** A stretch of time that ended in a refusal. */
 export interface Run {
   accepted: number;
@@ -45,9 +47,14 @@ export class RateLimit {
     return Math.max(0, ...this.#measured);
   }
 
+  /** Whether the pace has risen to where a refusal is to be expected. */
+  get isProbing(): boolean {
+    return this.pace > this.#estimate && this.pace < Infinity;
+  }
+
   /** The share by which a cycle starts below the estimate. */
   get #margin(): number {
-    return 0.02 + 2 / this.#trust;
+    return 0.02 + 1.5 / this.#trust;
   }
 
   /** Spaces the next request. While `rising`, the pace moves along its cycle. */
@@ -80,54 +87,53 @@ export class RateLimit {
     );
   }
 
-  /**
-   * Lowers the pace after a `run`, which the slots kept below `fullSpeed`. The
-   * server now asks for `wait`. Under `pressure`, many requests fail.
-   */
+  /** Lowers the pace after a `run`, which the slots kept below `fullSpeed`. */
   cut(
     run: Run,
     fullSpeed: number,
-    pressure: boolean,
-    wait: number,
+    { underPressure, wait }: Cut,
     now: number,
   ): void {
     const { accepted, time, waited, wasShut } = run;
     const pace = Math.min(this.pace, fullSpeed);
-    // This is too low if the server's bucket was ever full, and tokens were lost.
     const measured = accepted / (time + waited);
-    const lasted = this.#starts / this.#cycle;
-    const expected = lasted > 0.4 &&
+    const progress = this.#starts / this.#cycle;
+    const asPlanned = progress > 0.4 &&
       Math.abs(Math.log(measured / this.#estimate)) < 0.25;
     // Failures that come by chance would cut the pace for ever, but for this floor.
-    this.#measured = pressure ? [] : this.#measured.slice(-5);
+    this.#measured = underPressure ? [] : this.#measured.slice(-5);
     this.#measured.push((accepted - 1) / (time + waited));
     let rate = Math.max(measured, this.proven);
-    if (lasted > 1.5 && !wasShut) {
-      rate = Math.max(rate, pace * 0.6);
-    }
+    // What was measured is too low if the server's bucket was ever full. That is
+    // likely if the pace had to rise far, or if the server asked for a wait.
+    if (progress > 1.5 && !wasShut) rate = Math.max(rate, pace * 0.6);
     if (waited) {
-      // A wait refills the bucket. Then this run began as the first one did, and
-      // what it got beyond that one came from the rate alone.
-      const first = this.#firstRun!;
-      const slope = time > 1.2 * first.time
-        ? (accepted - first.accepted) / (time - first.time)
-        : 0;
       rate = Math.max(
         rate,
-        slope * 0.95,
-        accepted / (time + waited / 3),
+        this.#rateAfterWait(run),
+        progress > 0.7 ? pace * 0.72 : 0,
       );
     }
-    rate = Math.min(
-      rate,
-      pace * (waited ? 0.9 : pressure ? 1 : 1.2),
-    );
-    const trust = expected ? this.#trust * 3 : this.#trust / 3;
+    const ceiling = pace * (waited ? 0.9 : underPressure ? 1 : 1.2);
+    rate = Math.min(rate, ceiling);
     const minCycle = Math.max(
-      rate * Math.min(wait * (expected ? 40 : 8), 60_000),
-      wasShut ? accepted * 2 : 0,
+      rate * Math.min(wait * (asPlanned ? 40 : 8), 60_000),
+      wasShut ? 2 * accepted : 0,
     );
-    this.#plan(rate, trust, minCycle, now);
+    this.#plan(rate, this.#trust * (asPlanned ? 3 : 1 / 3), minCycle, now);
+  }
+
+  /**
+   * A wait refills the bucket. Then a run begins as the first one did, and what it
+   * gets beyond that one comes from the rate alone. Where the two are too alike to
+   * tell, the bucket is taken to fill up in a third of the wait.
+   */
+  #rateAfterWait({ accepted, time, waited }: Run): number {
+    const first = this.#firstRun!;
+    const slope = time > 1.2 * first.time
+      ? (accepted - first.accepted) / (time - first.time)
+      : 0;
+    return Math.max(0.95 * slope, accepted / (time + waited / 3));
   }
 
   /** A refusal that costs a wait must be rare, which is what `minCycle` is for. */

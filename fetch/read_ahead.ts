@@ -5,13 +5,13 @@ import { startTimer } from "../internal/timers.ts";
 /** How many bytes are read before anybody asks for them. */
 export const READ_AHEAD = 65_536;
 /** How long a reader may leave a full buffer untouched, and still hold the slot. */
-const READER_PATIENCE = 100;
+export const READER_PATIENCE = 100;
 
 /** What a body tells its attempt. */
 export interface BodyListener {
   /** It begins or ceases to wait for the server. */
   waiting(isWaiting: boolean): void;
-  /** The buffer is full, and nobody is reading. */
+  /** The buffer is full, and nobody is reading. Called once. */
   unread(): void;
   /** It has arrived, has failed or was cancelled. Called once. */
   ended(failure?: { error: unknown }): void;
@@ -26,6 +26,7 @@ export class ReadAhead {
   #ended = false;
   #failure: { error: unknown } | undefined;
   #reading = false;
+  #wasUnread = false;
   /** Wakes the reader that waits for a chunk. */
   #wake: (() => void) | undefined;
   #stopTimer: (() => void) | undefined;
@@ -75,10 +76,11 @@ export class ReadAhead {
         this.#wake?.();
       }
       this.#listener.waiting(false);
-      this.#stopTimer = startTimer(
-        READER_PATIENCE,
-        () => this.#listener.unread(),
-      );
+      if (this.#wasUnread) return;
+      this.#stopTimer = startTimer(READER_PATIENCE, () => {
+        this.#wasUnread = true;
+        this.#listener.unread();
+      });
     } catch (error) {
       this.#end({ error });
     } finally {

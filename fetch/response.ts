@@ -26,13 +26,12 @@ export function isSmall(response: Response): boolean {
   return declaredLength(response)! <= READ_AHEAD;
 }
 
-const clones = new WeakMap<Response, Response>();
+const clones = new WeakMap<Response, Response[]>();
 
 /** Like `clone()`. Node 20 cancels the original's body when its clone is collected. */
 export function cloneSafely(response: Response): Response {
   const clone = response.clone();
-  clones.set(clone, clones.get(response) ?? clone);
-  clones.set(response, clone);
+  clones.set(response, [...clones.get(response) ?? [], clone]);
   return clone;
 }
 

@@ -21,12 +21,13 @@ export function isRetryable(
   response: Response | undefined,
   { refused }: Verdict,
 ): boolean {
-  const advice = response?.headers.get("x-should-retry");
+  const advice = response?.headers?.get("x-should-retry");
   if (advice === "true" || advice === "false") return advice === "true";
-  if (refused) return true;
+  // After a redirect, the server that it came from may have acted on the request.
+  if (refused && !response?.redirected) return true;
   // No network is behind a `data:` URL or an unknown scheme.
   const transient = response
-    ? TRANSIENT.includes(response.status)
+    ? refused || TRANSIENT.includes(response.status)
     : /^https?:$/.test(url.protocol);
   return transient &&
     (IDEMPOTENT.includes(method) || headers.has("idempotency-key"));

@@ -1,5 +1,7 @@
 // Lays the limits of each host over a `GroupQueue`, and forgets idle hosts.
 
+import type { Dispatch } from "../core/dispatch.ts";
+import type { TaskInfo } from "../core/types.ts";
 import { clock } from "../internal/clock.ts";
 import { type GroupThrottle, queueTraits } from "../internal/queue_traits.ts";
 import type { GroupQueue } from "../queues/group_queue.ts";
@@ -14,6 +16,8 @@ const MEMORY = 300_000;
 interface Host {
   readonly limits: HostLimits;
   forgetAt: number;
+  /** The own keys of the calls that were put last, by id. */
+  putLast?: Map<number, number>;
 }
 
 /** A call, as the throttle follows it through its attempts. */
@@ -35,22 +39,22 @@ export interface ThrottleOptions {
 }
 
 /** Tells a queue what each host allows, and learns from each reply. */
-export class HostThrottle implements GroupThrottle {
+export class HostThrottle<T extends Ticket = Ticket> implements GroupThrottle {
+  /** The unfinished calls, by id. Other tasks of the dispatch teach it nothing. */
+  readonly tickets: Map<number, T> = new Map();
+  readonly #dispatch: Dispatch;
   readonly #queue: GroupQueue;
   readonly #options: ThrottleOptions;
-  readonly #tickets: ReadonlyMap<number, Ticket>;
+
   readonly #hosts = new Map<string, Host>();
   readonly #refresh: (group: string) => void;
   #sweepAt = 0;
 
-  /** `tickets` has the unfinished calls by id. Other tasks teach it nothing. */
-  constructor(
-    queue: GroupQueue,
-    tickets: ReadonlyMap<number, Ticket>,
-    options: ThrottleOptions,
-  ) {
+  constructor(dispatch: Dispatch, queue: GroupQueue, options: ThrottleOptions) {
+    this.#dispatch = dispatch;
+    dispatch.on("retrying", (task) => this.#putLast(task));
     this.#queue = queue;
-    this.#tickets = tickets;
+
     this.#options = options;
     this.#refresh = queueTraits.get(queue)!.setThrottle!(this);
   }
@@ -78,7 +82,7 @@ export class HostThrottle implements GroupThrottle {
   }
 
   started(group: string, { id }: Queued): void {
-    const ticket = this.#tickets.get(id);
+    const ticket = this.tickets.get(id);
     if (!ticket) return;
     const now = clock.now();
     if (now >= this.#sweepAt) this.#sweep(now);
@@ -98,6 +102,13 @@ export class HostThrottle implements GroupThrottle {
     return !!this.#find(group);
   }
 
+  /** Forgets a call that has ended. */
+  ended(id: number, ticket: Ticket): void {
+    this.release(ticket);
+    this.#hosts.get(ticket.group)?.putLast?.delete(id);
+    this.tickets.delete(id);
+  }
+
   /** Takes in how a request ended, and pauses its host if need be. */
   settle(ticket: Ticket, outcome: Reply | "timeout" | "lost"): Verdict {
     const { group, host, request } = ticket;
@@ -113,6 +124,7 @@ export class HostThrottle implements GroupThrottle {
     const pause = Math.min(verdict.pause, this.#options.maxPause);
     host.forgetAt = Math.max(host.forgetAt, now + pause + MEMORY);
     if (pause) this.#queue.pause(group, pause);
+    if (!host.limits.isShut) this.#restoreKeys(host);
     this.#refresh(group);
     return verdict;
   }
@@ -125,6 +137,28 @@ export class HostThrottle implements GroupThrottle {
     ticket.host = undefined;
     host.limits.released();
     host.forgetAt = Math.max(host.forgetAt, clock.now() + MEMORY);
+  }
+
+  /**
+   * While a host accepts nothing, untried calls find out when it does again.
+   * Otherwise the oldest calls would spend all their retries on that, and a few
+   * dead URLs could hide that the host is well.
+   */
+  #putLast({ id, group = "", key }: TaskInfo): void {
+    const host = this.#hosts.get(group);
+    if (!host?.limits.isShut || !this.tickets.has(id) || key === Infinity) {
+      return;
+    }
+    (host.putLast ??= new Map()).set(id, key);
+    this.#dispatch.setKey(id, Infinity);
+  }
+
+  #restoreKeys({ putLast }: Host): void {
+    putLast?.forEach((key, id) => {
+      // A task that has ended, or that the user has moved, is left alone.
+      const isLast = this.#dispatch.get(id)?.key === Infinity;
+      if (!isLast || this.#dispatch.setKey(id, key)) putLast.delete(id);
+    });
   }
 
   #newLimits(): HostLimits {

@@ -36,8 +36,12 @@ export function simulate(options) {
       while (queue.length) {
         const hasRoom = limits.running < limits.maxGo(PER_HOST, time);
         const next = Math.ceil(Math.max(limits.nextStart(time), pausedUntil));
-        if (hasRoom && next <= time) send(queue.shift(), time);
-        else {
+        if (hasRoom && next <= time) {
+          const untried = limits.isShut
+            ? queue.findIndex(({ putLast }) => !putLast)
+            : 0;
+          send(queue.splice(Math.max(untried, 0), 1)[0], time);
+        } else {
           // Timers are up to 2 ms late.
           if (next < Infinity && next !== wakeAt) {
             at((wakeAt = next) + 2 * random(), pick);
@@ -68,6 +72,7 @@ export function simulate(options) {
       trace?.({ time: time - start, status, request, limits });
       if (status === 200) result.time = now - start;
       else {
+        call.putLast = limits.isShut;
         if (!call.dead) result.refused++;
         if (call.attempts <= RETRIES) retry(call, verdict);
         else if (!call.dead) result.failed++;
