@@ -68,44 +68,43 @@ export class Exchange {
    * Hands a response to the caller. The promise settles when the slot is no longer
    * needed: the body has arrived, has failed, was cancelled or is not being read.
    */
-  deliver(
+  async deliver(
     response: Response,
     resolve: (response: Response) => void,
-  ): Promise<void> | void {
+  ): Promise<void> {
     if (!hasBody(response, this.#args.call.method)) return resolve(response);
-    // A small body mostly comes with its headers. If a clone shows that it has,
+    const isCloned = isSmall(response);
+    let freeSlot!: (failure?: { error: unknown }) => void;
+    const slotFreed = new Promise<{ error: unknown } | undefined>((resolve) =>
+      freeSlot = resolve
+    );
+    const body = this.#readAhead(
+      isCloned ? cloneSafely(response) : response,
+      freeSlot,
+    );
+    // Firefox closes a connection on an abort, but not on a cancel.
+body.onCancel = (reason) => this.#controller.abort(reason);
+// The task may end before the body does, and then only this can abort it.
+    this.#unlinkCaller = onAbort(
+      this.#args.signal,
+      (reason) => this.#abort(reason),
+    );
+    // A small body mostly comes with its headers. If the clone shows that it has,
     // the caller can have the platform's own response.
-    let turns = isSmall(response) ? SMALL_BODY_TURNS : 0;
-    const source = turns ? cloneSafely(response) : response;
-    return new Promise((freeSlot, fail) => {
-      let handedOver = false;
-      const handOver = (hasArrived: boolean) => {
-        if (handedOver) return;
-        handedOver = true;
-        if (hasArrived) return resolve(response);
-        if (source !== response) discard(response);
-        resolve(rebuild(response, body));
-      };
-      const body: ReadAhead = new ReadAhead(source.body!, {
-        waiting: (isWaiting) => this.#watchSilence(isWaiting),
-        unread: freeSlot,
-        ended: (failure) => {
-          this.#unlinkCaller?.();
-          handOver(!failure);
-          if (failure) fail(failure.error);
-          else freeSlot();
-        },
-      });
-      this.#interrupt = (reason) => body.abort(reason);
-      // The task may end before the body does, and then only this can abort it.
-      this.#unlinkCaller = onAbort(
-        this.#args.signal,
-        (reason) => this.#abort(reason),
-      );
-      const wait = () =>
-        turns-- > 0 && !handedOver ? afterTurn(wait) : handOver(false);
-      wait();
-    });
+    for (
+      let turn = 0;
+      isCloned && !body.ended && turn < SMALL_BODY_TURNS;
+      turn++
+    ) {
+      await new Promise<void>(afterTurn);
+    }
+    if (body.hasArrived) resolve(response);
+    else {
+      if (isCloned) discard(response);
+      resolve(rebuild(response, body));
+    }
+    const failure = await slotFreed;
+    if (failure) throw failure.error;
   }
 
   /** Lends `use` a copy of a response, whose body it may read under `idleTimeout`. */
@@ -114,12 +113,7 @@ export class Exchange {
     use: (copy: Response) => Promise<T>,
   ): Promise<T> {
     if (!hasBody(response, this.#args.call.method)) return await use(response);
-    const body = new ReadAhead(cloneSafely(response).body!, {
-      waiting: (isWaiting) => this.#watchSilence(isWaiting),
-      unread() {},
-      ended: () => this.#watchSilence(false),
-    });
-    this.#interrupt = (reason) => body.abort(reason);
+    const body = this.#readAhead(cloneSafely(response), () => {});
     try {
       return await use(rebuild(response, body));
     } finally {
@@ -132,6 +126,23 @@ export class Exchange {
     this.#watchSilence(false);
     this.#holdsSlot = false;
     this.#unlinkTask?.();
+  }
+
+  #readAhead(
+    { body: source }: Response,
+    freeSlot: (failure?: { error: unknown }) => void,
+  ): ReadAhead {
+    const body = new ReadAhead(source!, {
+      waiting: (isWaiting) => this.#watchSilence(isWaiting),
+      unread: freeSlot,
+      ended: (failure) => {
+        this.#watchSilence(false);
+        this.#unlinkCaller?.();
+        freeSlot(failure);
+      },
+    });
+    this.#interrupt = (reason) => body.abort(reason);
+    return body;
   }
 
   readonly #abort = (reason: unknown): void => {

@@ -101,8 +101,8 @@ export function limitFetch(options: LimitFetchOptions = {}): LimitedFetch {
   }
 
   const dispatch = new Dispatch({ maxGo, queue, capacity });
-  
-  const throttle = new HostThrottle<Call>(dispatch, queue,, {
+
+  const throttle = new HostThrottle<Call>(dispatch, queue, {
     perHost,
     adaptive,
     maxPause,
@@ -118,7 +118,9 @@ export function limitFetch(options: LimitFetchOptions = {}): LimitedFetch {
 
   // An event, since no code of a Workers request runs once the request has ended.
   dispatch.on("cancelled", ({ id }) => {
-    const call = throttle.tickets.get(id); if (!call) return; throttle.ended(id, call);
+    const call = throttle.tickets.get(id);
+    if (!call) return;
+    throttle.ended(id, call);
     // As in a dispatch, a cancellation is never an unhandled rejection.
     call.response.catch(() => {});
   });
@@ -139,12 +141,15 @@ export function limitFetch(options: LimitFetchOptions = {}): LimitedFetch {
       signal: args.signal,
       retry: {
         times: retry,
-        when: () => call.retryAt !== undefined, delay: () => Math.max(call.retryAt! - clock.now(), 0),
+        when: () => call.retryAt !== undefined,
+        delay: () => Math.max(call.retryAt! - clock.now(), 0),
       },
     });
     const { id } = done;
     if (args.signal?.aborted) call.response.catch(() => {});
-    if (id) throttle.tickets.set(id, call); done.then(() => throttle.ended(id, call), (error) => { throttle.ended(id, call);
+    if (id) throttle.tickets.set(id, call);
+    done.then(() => throttle.ended(id, call), (error) => {
+      throttle.ended(id, call);
       call.reject(error);
     });
     return Object.assign(call.response, { id });

@@ -1,7 +1,7 @@
 // Finds the limit that a host does not announce. It decides whether a failure
 // means "too many at once", "too many a second", or nothing about the host.
 //
-// Its numbers were tuned in the simulation of `tests/portable/fetch`.
+// Its numbers were tuned in `tests/system/fetch/simulation.ts`.
 
 import { ConcurrencyLimit } from "./concurrency_limit.ts";
 import type { SentRequest } from "./quota.ts";
@@ -122,7 +122,8 @@ export class LimitFinder {
     // Only a failure that is not expected needs an excuse.
     const expected = failure.wait > 0 || this.#isRare(load) ||
       accepted > 0 &&
-        (this.rate.isProbing || pacing && failure.suggestsRate && failures > 1);
+        (this.rate.isProbing ||
+          pacing && failures > (failure.suggestsRate ? 1 : 2));
     if (!failure.wait && this.#isAboutTheUrl(failures, accepted, expected)) {
       return 0;
     }

@@ -19,12 +19,15 @@ export interface BodyListener {
 
 /** A bounded buffer between the platform's body and the caller. */
 export class ReadAhead {
-  readonly #source: ReadableStreamDefaultReader<Uint8Array>;
+  /** Whether it has arrived, has failed or was cancelled. */
+  ended = false;
+  failure: { error: unknown } | undefined;
+  /** Called if it is dropped before it has arrived. */
+onCancel: ((reason: unknown) => void) | undefined;
+readonly #source: ReadableStreamDefaultReader<Uint8Array>;
   readonly #listener: BodyListener;
   #chunks: Uint8Array[] = [];
   #bytes = 0;
-  #ended = false;
-  #failure: { error: unknown } | undefined;
   #reading = false;
   #wasUnread = false;
   /** Wakes the reader that waits for a chunk. */
@@ -37,13 +40,17 @@ export class ReadAhead {
     this.#fill();
   }
 
+  get hasArrived(): boolean {
+    return this.ended && !this.failure;
+  }
+
   /** Takes the next chunk, or `undefined` at the end. It throws a failure. */
   async take(): Promise<Uint8Array | undefined> {
-    while (!this.#chunks.length && !this.#ended) {
+    while (!this.#chunks.length && !this.ended) {
       await new Promise<void>((resolve) => this.#wake = resolve);
     }
     const chunk = this.#chunks.shift();
-    if (!chunk && this.#failure) throw this.#failure.error;
+    if (!chunk && this.failure) throw this.failure.error;
     this.#bytes -= chunk?.byteLength ?? 0;
     this.#fill();
     return chunk;
@@ -52,24 +59,25 @@ export class ReadAhead {
   /** Drops the body, and closes its connection if it has not all arrived. */
   cancel(reason?: unknown, failure?: { error: unknown }): void {
     this.#chunks = [];
-    if (!this.#ended) this.#source.cancel(reason).catch(() => {});
-    this.#end(failure);
+    if (this.ended) return;
+this.#source.cancel(reason).catch(() => {}); this.#end(failure);
+this.onCancel?.(reason);
   }
 
   /** Fails the body, unless it has all arrived. */
   abort(error: unknown): void {
-    if (!this.#ended) this.cancel(error, { error });
+    if (!this.ended) this.cancel(error, { error });
   }
 
   async #fill(): Promise<void> {
-    if (this.#reading || this.#ended) return;
+    if (this.#reading || this.ended) return;
     this.#reading = true;
     this.#stopTimer?.();
     try {
       while (this.#bytes <= READ_AHEAD) {
         this.#listener.waiting(true);
         const { done, value } = await this.#source.read();
-        if (done || this.#ended) return this.#end();
+        if (done || this.ended) return this.#end();
         if (!value.byteLength) continue;
         this.#chunks.push(value);
         this.#bytes += value.byteLength;
@@ -89,9 +97,9 @@ export class ReadAhead {
   }
 
   #end(failure?: { error: unknown }): void {
-    if (this.#ended) return;
-    this.#ended = true;
-    this.#failure = failure;
+    if (this.ended) return;
+    this.ended = true;
+    this.failure = failure;
     this.#stopTimer?.();
     this.#wake?.();
     this.#listener.ended(failure);

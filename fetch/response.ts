@@ -1,6 +1,7 @@
 // Makes the response that the caller gets: the platform's own wherever that can
 // be, and otherwise one like it, whose body passes through a `ReadAhead`.
 
+import { onWorkers } from "../internal/host.ts";
 import { READ_AHEAD, type ReadAhead } from "./read_ahead.ts";
 
 /** Whether a response has a body whose arrival can be watched. */
@@ -43,31 +44,52 @@ export function discard(response: Response): void {
 }
 
 /** Closes the connection of a body that was dropped unread, as `fetch` does. */
-const dropped = typeof FinalizationRegistry === "function"
-  ? new FinalizationRegistry<ReadAhead>((body) => body.cancel())
+const dropped = typeof FinalizationRegistry === "function" && !onWorkers
+  ? new FinalizationRegistry<ReadAhead>((body) => body.abort(new TypeError("The response was garbage collected")))
   : undefined;
 
-function streamOf(body: ReadAhead): ReadableStream<Uint8Array> {
+function streamOf(body: ReadAhead, length: number | undefined): ReadableStream<Uint8Array> {
+  // Only the stream holds this. A browser may collect the stream's own JavaScript
+  // object while a reader still uses the stream.
+  const handle = { body };
+  dropped?.register(handle, body);
   const source = {
     async pull(controller: ReadableByteStreamController) {
-      const chunk = await body.take();
+      const chunk = await handle.body.take();
       // A byte stream takes over the memory of its chunks, which may be shared.
       if (chunk) return controller.enqueue(new Uint8Array(chunk));
       controller.close();
       controller.byobRequest?.respond(0);
     },
-    cancel: (reason: unknown) => body.cancel(reason),
+    cancel: (reason: unknown) => handle.body.cancel(reason),
+    // Without these, Workers sends no Content-Length, and reads 4 KiB at a time.
+    ...onWorkers && { expectedLength: length, autoAllocateChunkSize: READ_AHEAD },
   };
   return typeof ReadableByteStreamController === "function"
     ? new ReadableStream({ ...source, type: "bytes" })
     : new ReadableStream(source as object, { highWaterMark: 0 });
 }
 
+const READERS = ["arrayBuffer", "blob", "bytes", "formData", "json", "text"];
+
 /** Gives `copy` and its clones what the constructor of a Response cannot. */
-function disguise(copy: Response, original: Response): Response {
+function disguise(
+  copy: Response,
+  original: Response,
+  body: ReadAhead,
+): Response {
   const members: Record<string, unknown> = {
-    clone: () => disguise(Response.prototype.clone.call(copy), original),
+    clone: () => disguise(Response.prototype.clone.call(copy), original, body),
   };
+  for (const name of READERS) {
+    const read =
+      (copy as unknown as Record<string, () => Promise<unknown>>)[name];
+    // Chromium turns any failure of a script's stream into a TypeError.
+    members[name] = read && (() =>
+      read.call(copy).catch((error) => {
+        throw body.failure ? body.failure.error : error;
+      }));
+  }
   for (
     const name of ["url", "redirected", "type", "status", "statusText"] as const
   ) {
@@ -77,7 +99,7 @@ function disguise(copy: Response, original: Response): Response {
     Object.defineProperty(copy, name, {
       value,
       configurable: true,
-      writable: name === "clone",
+      writable: typeof value === "function",
     });
   }
   return copy;
@@ -88,14 +110,7 @@ export function rebuild(original: Response, body: ReadAhead): Response {
   const { status, statusText, headers, cf } = original as Response & {
     cf?: unknown;
   };
-  let stream = streamOf(body);
-  const { FixedLengthStream } = globalThis as {
-    FixedLengthStream?: new (length: number) => TransformStream;
-  };
-  const length = declaredLength(original);
-  if (!FixedLengthStream) dropped?.register(stream, body);
-  // Workers sends a Content-Length only for this kind of stream.
-  else if (length) stream = stream.pipeThrough(new FixedLengthStream(length));
+  const stream = streamOf(body, declaredLength(original));
   const init = {
     // A server may send what the constructor refuses.
     status: Math.min(status, 599),
@@ -103,5 +118,5 @@ export function rebuild(original: Response, body: ReadAhead): Response {
     headers,
     cf,
   };
-  return disguise(new Response(stream, init), original);
+  return disguise(new Response(stream, init), original, body);
 }

@@ -9,6 +9,7 @@ import { writeImportMap } from "./runner/build.ts";
 import { checkCoverage } from "./runner/coverage.ts";
 import { inBun, inDeno, inNode, inWorkerd } from "./runner/servers.ts";
 import { filesIn, tempFolder } from "./support/commands.ts";
+import { serveForFetch } from "./support/fetch_server.ts";
 
 await using scratch = await tempFolder();
 const profile = join(scratch.path, "coverage");
@@ -44,6 +45,7 @@ const chosen = filesIn("tests").filter((file) =>
   file.endsWith("_test.ts") &&
   (paths.length === 0 || paths.some((path) => file.includes(path)))
 );
+await using server = await serveForFetch();
 const total = { passed: 0, failed: 0, skipped: 0 };
 
 async function runPart(name, part) {
@@ -74,7 +76,10 @@ async function runParts(parts) {
     const folder = join(scratch.path, name);
     await Deno.mkdir(folder);
     const flags = await writeImportMap(folder);
-    await runPart(name, () => runIn({ files, folder, flags }));
+    await runPart(
+      name,
+      () => runIn({ files, folder, flags, serverUrl: server.url }),
+    );
     if (name === "deno" && paths.length === 0) {
       await runPart("coverage", () => checkCoverage(profile));
     }

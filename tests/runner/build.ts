@@ -30,7 +30,8 @@ export async function writeImportMap(folder) {
  * Bundles test files into `main.js`, which ends with the code in `main`. Each
  * script in a `workers` folder beside them becomes `workers/NAME.js`.
  */
-export async function bundleTests({ files, folder, flags }, main, platform) {
+export async function bundleTests(job, main, platform) {
+  const { files, folder, flags, serverUrl } = job;
   const entry = join(folder, "entry.js");
   await Deno.writeTextFile(
     entry,
@@ -39,6 +40,7 @@ export async function bundleTests({ files, folder, flags }, main, platform) {
       urlOf("tests/runner/collect.ts")
     }";
     async function runTests() {
+      globalThis.FETCH_SERVER_URL = ${JSON.stringify(serverUrl)};
       ${files.map((file) => `await import("${urlOf(file)}");`).join("\n")}
       return await runLoaded();
     }

@@ -5,7 +5,12 @@ import { HostLimits } from "../../../fetch/host_limits.ts";
 import { readRateHeaders } from "../../../fetch/rate_headers.ts";
 import { retryWait } from "../../../fetch/retry_rule.ts";
 import { Heap } from "../../../internal/heap.ts";
-import { bestTime, makeCalls, MODELS, seededRandom } from "./server_models.ts";
+import {
+  bestTime,
+  makeCalls,
+  MODELS,
+  seededRandom,
+} from "../../portable/fetch/server_models.ts";
 
 const [PER_HOST, RETRIES, MAX_PAUSE] = [16, 5, 300_000];
 
