@@ -11,10 +11,12 @@ const PEERS = {
   "bullmq": "6.7.12",
   "fastq": "1.20.5",
   "ioredis": "6.2.0",
+  "ky": "1.14.3",
   "p-limit": "7.3.3",
   "p-map": "7.1.2",
   "p-queue": "10.0.0",
   "redis-semaphore": "5.8.0",
+  "p-retry": "7.1.1",
   "tinypool": "2.2.0",
 };
 

@@ -8,14 +8,20 @@ const [SPEED_X, REFUSED_X, LONGEST_BAR] = [215, 530, 240];
 function bar(x, y, share, color, label, bold) {
   const width = Math.max(1, Math.round(LONGEST_BAR * Math.min(share, 1)));
   return [
-    `<rect x="${x}" y="${y}" width="${width}" height="${BAR - 2}" rx="2" fill="${color}" />`,
-    `<text x="${x + width + 6}" y="${y + 10}" font-size="11"${bold ? ` font-weight="bold"` : ""}>${label}</text>`,
+    `<rect x="${x}" y="${y}" width="${width}" height="${
+      BAR - 2
+    }" rx="2" fill="${color}" />`,
+    `<text x="${x + width + 6}" y="${y + 10}" font-size="11"${
+      bold ? ` font-weight="bold"` : ""
+    }>${label}</text>`,
   ];
 }
 
 /** Returns an SVG of results whose `figures` are in the order of `contenders`. */
 export function drawLimitsChart(results, contenders) {
-  const mostRefused = Math.max(...results.flatMap(({ figures }) => figures.map(({ refused }) => refused)));
+  const mostRefused = Math.max(
+    ...results.flatMap(({ figures }) => figures.map(({ refused }) => refused)),
+  );
   const rows = results.flatMap(({ title, figures }, row) => {
     const top = TOP + ROW * row;
     return [
@@ -24,20 +30,40 @@ export function drawLimitsChart(results, contenders) {
       ...figures.flatMap(({ share, refused, failed }, index) => {
         const [y, color] = [top + BAR * index, COLORS[index]];
         const count = (100 * refused).toFixed(refused && refused < 0.1 ? 1 : 0);
-        const lost = failed ? ` <tspan fill="#b91c1c">and ${failed} failed</tspan>` : "";
+        const lost = failed
+          ? ` <tspan fill="#b91c1c">and ${failed} failed</tspan>`
+          : "";
         return [
-          ...bar(SPEED_X, y, share, color, `${Math.round(100 * share)}%`, !index),
-          ...bar(REFUSED_X, y, refused / mostRefused, color, count + lost, !index),
+          ...bar(
+            SPEED_X,
+            y,
+            share,
+            color,
+            `${Math.round(100 * share)}%`,
+            !index,
+          ),
+          ...bar(
+            REFUSED_X,
+            y,
+            refused / mostRefused,
+            color,
+            count + lost,
+            !index,
+          ),
         ];
       }),
     ];
   });
   return [
-    `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${WIDTH} ${TOP + ROW * results.length}" font-family="system-ui, sans-serif" font-size="13" fill="#1f2937">`,
+    `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${WIDTH} ${
+      TOP + ROW * results.length
+    }" font-family="system-ui, sans-serif" font-size="13" fill="#1f2937">`,
     `<rect width="100%" height="100%" rx="8" fill="#fff" />`,
     `<text x="20" y="30" font-size="16" font-weight="bold">Fetching from servers whose limits the client is not told</text>`,
     ...contenders.flatMap((name, index) => [
-      `<rect x="${20 + 165 * index}" y="44" width="12" height="12" rx="2" fill="${COLORS[index]}" />`,
+      `<rect x="${
+        20 + 165 * index
+      }" y="44" width="12" height="12" rx="2" fill="${COLORS[index]}" />`,
       `<text x="${38 + 165 * index}" y="55">${name}</text>`,
     ]),
     `<g font-weight="bold">`,

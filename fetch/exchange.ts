@@ -2,6 +2,7 @@
 
 import { onAbort } from "../internal/abort.ts";
 import { afterTurn } from "../internal/event_loop.ts";
+import { domException } from "../internal/host.ts";
 import { startTimer } from "../internal/timers.ts";
 import type { FetchArguments } from "./arguments.ts";
 import { ReadAhead } from "./read_ahead.ts";
@@ -83,8 +84,8 @@ export class Exchange {
       freeSlot,
     );
     // Firefox closes a connection on an abort, but not on a cancel.
-body.onCancel = (reason) => this.#controller.abort(reason);
-// The task may end before the body does, and then only this can abort it.
+    body.onCancel = (reason) => this.#controller.abort(reason);
+    // The task may end before the body does, and then only this can abort it.
     this.#unlinkCaller = onAbort(
       this.#args.signal,
       (reason) => this.#abort(reason),
@@ -158,7 +159,7 @@ body.onCancel = (reason) => this.#controller.abort(reason);
       this.timedOut = true;
       const message =
         `${this.#args.call.url.host} was silent for ${this.#idleTimeout} ms`;
-      this.#abort(new DOMException(message, "TimeoutError"));
+      this.#abort(domException(message, "TimeoutError"));
     });
   }
 }

@@ -101,7 +101,6 @@ export function limitFetch(options: LimitFetchOptions = {}): LimitedFetch {
   }
 
   const dispatch = new Dispatch({ maxGo, queue, capacity });
-
   const throttle = new HostThrottle<Call>(dispatch, queue, {
     perHost,
     adaptive,

@@ -23,8 +23,8 @@ export class ReadAhead {
   ended = false;
   failure: { error: unknown } | undefined;
   /** Called if it is dropped before it has arrived. */
-onCancel: ((reason: unknown) => void) | undefined;
-readonly #source: ReadableStreamDefaultReader<Uint8Array>;
+  onCancel: ((reason: unknown) => void) | undefined;
+  readonly #source: ReadableStreamDefaultReader<Uint8Array>;
   readonly #listener: BodyListener;
   #chunks: Uint8Array[] = [];
   #bytes = 0;
@@ -60,8 +60,9 @@ readonly #source: ReadableStreamDefaultReader<Uint8Array>;
   cancel(reason?: unknown, failure?: { error: unknown }): void {
     this.#chunks = [];
     if (this.ended) return;
-this.#source.cancel(reason).catch(() => {}); this.#end(failure);
-this.onCancel?.(reason);
+    this.#source.cancel(reason).catch(() => {});
+    this.#end(failure);
+    this.onCancel?.(reason);
   }
 
   /** Fails the body, unless it has all arrived. */

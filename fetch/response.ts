@@ -45,10 +45,15 @@ export function discard(response: Response): void {
 
 /** Closes the connection of a body that was dropped unread, as `fetch` does. */
 const dropped = typeof FinalizationRegistry === "function" && !onWorkers
-  ? new FinalizationRegistry<ReadAhead>((body) => body.abort(new TypeError("The response was garbage collected")))
+  ? new FinalizationRegistry<ReadAhead>((body) =>
+    body.abort(new TypeError("The response was garbage collected"))
+  )
   : undefined;
 
-function streamOf(body: ReadAhead, length: number | undefined): ReadableStream<Uint8Array> {
+function streamOf(
+  body: ReadAhead,
+  length: number | undefined,
+): ReadableStream<Uint8Array> {
   // Only the stream holds this. A browser may collect the stream's own JavaScript
   // object while a reader still uses the stream.
   const handle = { body };
@@ -63,7 +68,8 @@ function streamOf(body: ReadAhead, length: number | undefined): ReadableStream<U
     },
     cancel: (reason: unknown) => handle.body.cancel(reason),
     // Without these, Workers sends no Content-Length, and reads 4 KiB at a time.
-    ...onWorkers && { expectedLength: length, autoAllocateChunkSize: READ_AHEAD },
+    ...onWorkers &&
+      { expectedLength: length, autoAllocateChunkSize: READ_AHEAD },
   };
   return typeof ReadableByteStreamController === "function"
     ? new ReadableStream({ ...source, type: "bytes" })

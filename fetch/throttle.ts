@@ -45,17 +45,15 @@ export class HostThrottle<T extends Ticket = Ticket> implements GroupThrottle {
   readonly #dispatch: Dispatch;
   readonly #queue: GroupQueue;
   readonly #options: ThrottleOptions;
-
   readonly #hosts = new Map<string, Host>();
   readonly #refresh: (group: string) => void;
   #sweepAt = 0;
 
   constructor(dispatch: Dispatch, queue: GroupQueue, options: ThrottleOptions) {
     this.#dispatch = dispatch;
-    dispatch.on("retrying", (task) => this.#putLast(task));
     this.#queue = queue;
-
     this.#options = options;
+    dispatch.on("retrying", (task) => this.#putLast(task));
     this.#refresh = queueTraits.get(queue)!.setThrottle!(this);
   }
 

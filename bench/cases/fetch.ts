@@ -3,7 +3,11 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { limitFetch } from "../../fetch/mod.ts";
-import { bestTime, makeCalls, MODELS } from "../../tests/portable/fetch/server_models.ts";
+import {
+  bestTime,
+  makeCalls,
+  MODELS,
+} from "../../tests/portable/fetch/server_models.ts";
 import { expect, input, report, timed, warmMedian } from "./support.ts";
 
 /** Every contender has the ceiling and the retries that are our defaults. */
@@ -22,34 +26,61 @@ const CONTENDERS = {
     return (url) => textOf(limited(url));
   },
   async "p-limit + ky"() {
-    const [{ default: pLimit }, { default: ky }] = [await import("p-limit"), await import("ky")];
+    const [{ default: pLimit }, { default: ky }] = [
+      await import("p-limit"),
+      await import("ky"),
+    ];
     const limit = pLimit(AT_ONCE);
     return (url) => limit(() => ky(url, { retry: RETRIES }).text());
   },
   async "p-queue + p-retry"() {
-    const [{ default: PQueue }, { default: pRetry }] = [await import("p-queue"), await import("p-retry")];
+    const [{ default: PQueue }, { default: pRetry }] = [
+      await import("p-queue"),
+      await import("p-retry"),
+    ];
     const queue = new PQueue({ concurrency: AT_ONCE });
-    return (url) => queue.add(() => pRetry(() => textOf(fetch(url)), { retries: RETRIES, minTimeout: 100, randomize: true }));
+    return (url) =>
+      queue.add(() =>
+        pRetry(() => textOf(fetch(url)), {
+          retries: RETRIES,
+          minTimeout: 100,
+          randomize: true,
+        })
+      );
   },
   async Bottleneck() {
     const { default: Bottleneck } = await import("bottleneck");
     const limiter = new Bottleneck({ maxConcurrent: AT_ONCE });
-    limiter.on("failed", (_error, { retryCount }) => retryCount < RETRIES ? 100 * 2 ** retryCount * (1 + Math.random()) : undefined);
+    limiter.on(
+      "failed",
+      (_error, { retryCount }) =>
+        retryCount < RETRIES
+          ? 100 * 2 ** retryCount * (1 + Math.random())
+          : undefined,
+    );
     return (url) => limiter.schedule(() => textOf(fetch(url)));
   },
 };
 
-const server = spawn("node", ["fetch_server.js", JSON.stringify(input)], { stdio: ["pipe", "pipe", "inherit"] });
+const server = spawn("node", ["fetch_server.js", JSON.stringify(input)], {
+  stdio: ["pipe", "pipe", "inherit"],
+});
 const origin = `http://127.0.0.1:${Number(await once(server.stdout, "data"))}`;
 
 /** The time of a call to a server that answers at once, with 16 in flight. */
 async function measureCost() {
-  const send = input.contender === "fetch" ? (url) => textOf(fetch(url)) : await CONTENDERS[input.contender]();
+  const send = input.contender === "fetch"
+    ? (url) => textOf(fetch(url))
+    : await CONTENDERS[input.contender]();
   const each = input.size > 100_000 ? 10 : 60;
   const produce = async () => {
-    for (let n = 0; n < each; n++) expect((await send(origin)).length, input.size);
+    for (let n = 0; n < each; n++) {
+      expect((await send(origin)).length, input.size);
+    }
   };
-  const time = await warmMedian(() => timed(() => Promise.all(Array.from({ length: AT_ONCE }, produce))));
+  const time = await warmMedian(() =>
+    timed(() => Promise.all(Array.from({ length: AT_ONCE }, produce)))
+  );
   return { micros: 1000 * time / (AT_ONCE * each) };
 }
 
@@ -71,8 +102,16 @@ async function measureLimit() {
   const refused = Number(await textOf(fetch(`${origin}/refused`)));
   // Calls that failed are work not done, so they do not count as speed.
   const live = calls.filter(({ dead }) => !dead);
-  const best = bestTime(MODELS[input.server.kind](input.server), live.slice(failed), AT_ONCE);
-  return { share: best / (end - start), refused: refused / calls.length, failed };
+  const best = bestTime(
+    MODELS[input.server.kind](input.server),
+    live.slice(failed),
+    AT_ONCE,
+  );
+  return {
+    share: best / (end - start),
+    refused: refused / calls.length,
+    failed,
+  };
 }
 
 report(await (input.size ? measureCost() : measureLimit()));

@@ -10,11 +10,24 @@ export default async function () {
   const rows = [];
   for (const runtime of ["deno", "bun", "node"]) {
     for (const [body, size] of [["1 kB", 1000], ["1 MB", 1_000_000]]) {
-      const inputs = CONTENDERS.map((contender) => ({ contender, size, count: 0, server: { kind: "open" } }));
+      const inputs = CONTENDERS.map((contender) => ({
+        contender,
+        size,
+        count: 0,
+        server: { kind: "open" },
+      }));
       const [bare, ...others] = await compare(runtime, "fetch", inputs);
-      const cell = ({ micros }) => `${whole(micros)} (${times(micros / bare.micros)})`;
-      rows.push([`${runtime}, ${body}`, whole(bare.micros), ...others.map(cell)]);
+      const cell = ({ micros }) =>
+        `${whole(micros)} (${times(micros / bare.micros)})`;
+      rows.push([
+        `${runtime}, ${body}`,
+        whole(bare.micros),
+        ...others.map(cell),
+      ]);
     }
   }
-  printTable("Microseconds for each call on loopback (and that ÷ bare fetch)", [["Body", ...CONTENDERS], ...rows]);
+  printTable("Microseconds for each call on loopback (and that ÷ bare fetch)", [
+    ["Body", ...CONTENDERS],
+    ...rows,
+  ]);
 }

@@ -10,6 +10,7 @@ export const cases = [];
 const IMPORTS = {
   "Dispatch": `export { Dispatch } from "./mod.ts"`,
   "All of the main entry point": `export * from "./mod.ts"`,
+  "limitFetch": `export { limitFetch } from "./fetch/mod.ts"`,
 };
 
 export default async function () {

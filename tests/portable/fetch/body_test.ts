@@ -65,7 +65,11 @@ describe("The body of a limited fetch", () => {
     const { dispatch, response } = await callWith(body);
     const reader = response.body.getReader();
     for (let round = 0; round < 3; round++) {
-      await advance(time, 99); for (let total = 0; total < 16_384;) total += (await reader.read()).value.length; }
+      await advance(time, 99);
+      for (let total = 0; total < 16_384;) {
+        total += (await reader.read()).value.length;
+      }
+    }
     await advance(time, 99);
     assertEquals(dispatch.running, 1);
     assertLess(body.bytesRead, 200_000);
@@ -158,8 +162,12 @@ describe("The body of a limited fetch", () => {
   });
 
   it("stays in the platform's own response if it is small and has arrived", async () => {
-    const body = source(); body.send("small"); body.controller.close();
-const own = new Response(body.stream, { headers: { "content-length": "5" } });
+    const body = source();
+    body.send("small");
+    body.controller.close();
+    const own = new Response(body.stream, {
+      headers: { "content-length": "5" },
+    });
     assertStrictEquals(await mocked(() => own).fetch(URL_A), own);
     assertEquals(await own.text(), "small");
   });
