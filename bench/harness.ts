@@ -15,8 +15,8 @@ const PEERS = {
   "p-limit": "7.3.3",
   "p-map": "7.1.2",
   "p-queue": "10.0.0",
-  "redis-semaphore": "5.8.0",
   "p-retry": "7.1.1",
+  "redis-semaphore": "5.8.0",
   "tinypool": "2.2.0",
 };
 

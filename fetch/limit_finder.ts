@@ -79,6 +79,8 @@ export class LimitFinder {
     const idle = sentAt - Math.max(this.#lastSuccess, this.rate.nextAt);
     if (load === 1 && idle > 1000 && !this.#streak) {
       this.#startRun(number - 1, sentAt);
+      // A pace that was never confirmed may come from a moment's trouble.
+      if (idle > 5000 && !this.rate.isConfirmed) this.rate.stop();
     }
     if (!failures) this.#lastFirstAttempt = sentAt;
     this.rate.started(number > this.#lastFailed + 1, sentAt);

@@ -52,6 +52,11 @@ export class RateLimit {
     return this.pace > this.#estimate && this.pace < Infinity;
   }
 
+  /** Whether the last refusal came where it was expected. */
+  get isConfirmed(): boolean {
+    return this.#trust > SHORTEST_CYCLE;
+  }
+
   /** The share by which a cycle starts below the estimate. */
   get #margin(): number {
     return 0.02 + 1.5 / this.#trust;
@@ -63,7 +68,9 @@ export class RateLimit {
     if (rising) this.#starts++;
     const x = 2 * this.#starts / this.#cycle - 1;
     const planned = this.#estimate * Math.exp(this.#margin * (x ** 3 + x) / 2);
-    this.pace = Math.min(planned, this.pace * 1.05);
+    // A slow pace has few starts in which to recover, so it takes larger steps.
+    const step = Math.min(0.05 + 1 / this.pace / 2000, 0.5);
+    this.pace = Math.min(planned, this.pace * (1 + step));
     this.nextAt = Math.max(this.nextAt, now - TIMER_SLACK) + 1 / this.pace;
   }
 

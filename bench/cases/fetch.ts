@@ -87,7 +87,12 @@ async function measureCost() {
 async function measureLimit() {
   const send = await CONTENDERS[input.contender]();
   const calls = makeCalls(input);
-  await textOf(fetch(origin));
+  // Opens the connections, and warms up the runtime's own fetch.
+  for (let round = 0; round < 10; round++) {
+    await Promise.all(
+      Array.from({ length: AT_ONCE }, () => textOf(fetch(origin))),
+    );
+  }
   let [failed, end] = [0, 0];
   const start = performance.now();
   await Promise.all(calls.map(({ id, dead }) =>

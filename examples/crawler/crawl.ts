@@ -2,7 +2,7 @@
 // retries its requests, and a page's depth is the key of its request.
 
 import { type Dispatch, GroupQueue } from "@maxgo/dispatch";
-import { type LimitedFetch, limitFetch } from "../../fetch/mod.ts";
+import { type LimitedFetch, limitFetch } from "@maxgo/dispatch/fetch";
 import type { Content } from "./content.ts";
 import { CookieJar } from "./cookies.ts";
 import { MAX_REDIRECTS, Page, type PageState } from "./page.ts";

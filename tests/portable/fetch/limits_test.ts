@@ -214,6 +214,19 @@ describe("The limit of a host", () => {
     assertEquals([...fetch.queue.groups()], []);
   });
 
+  it("drops a pace that came from a moment's trouble, after a rest", async () => {
+    using time = new FakeTime();
+    const open = serving({ kind: "open" });
+    const { fetch, sent } = mocked(({ index }) =>
+      index === 2 ? reply(429, { "retry-after": "1" }) : open()
+    );
+    for (const _ of range(3)) await finish(time, fetch(URL_A));
+    assert(fetch.queue.get("a.test").rate);
+    time.tick(20_000);
+    await finish(time, Promise.all(callMany(fetch, 4)));
+    assertEquals(sent.at(-1).at, sent.at(-4).at);
+  });
+
   it("falls by half at most for one burst of timeouts", async () => {
     using time = new FakeTime();
     const { fetch } = mocked(never, { idleTimeout: 400, retry: 0 });

@@ -69,7 +69,7 @@ describe("A limited fetch at the module scope of a Worker", () => {
         assertEquals((await call("/upgrade")).text, "echo hello");
 
         await Promise.all(range(2).map(() => call("/d/silent?abandon")));
-        await Promise.all(range(4).map(() => call(`/e/limited?${query}`)));
+        await Promise.all(range(4).map(() => call(`/d/limited?${query}`)));
       },
     );
   });

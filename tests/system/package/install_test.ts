@@ -18,6 +18,7 @@ const EXPORTS = {
   "":
     "ClosedError Dispatch FifoQueue GroupQueue LifoQueue PriorityQueue QueueFullError exponential singleFlight",
   "/queues": "FifoQueue GroupQueue LifoQueue PriorityQueue",
+  "/fetch": "limitFetch",
   "/stream": "DispatchStream chain flatMap map merge pipe",
   "/stores": "MemoryStore",
   "/stores/redis": "RedisStore",
