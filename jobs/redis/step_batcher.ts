@@ -1,21 +1,14 @@
-import { afterTurn } from "../../internal/event_loop.ts";
+import { requestTurn } from "../../internal/event_loop.ts";
 import {
   type Connect,
   RedisConnection,
 } from "../../internal/redis/connection.ts";
-import { isReal } from "../../internal/timers.ts";
 import { scriptFor } from "./lua_script.ts";
 import type { Command, Step } from "./steps.ts";
 
 /** Bounds on one call of the script, during which Redis serves nobody else. */
 const MAX_STEPS = 500;
 const MAX_LENGTH = 1024 * 1024;
-
-const { setImmediate } = globalThis as { setImmediate?: typeof afterTurn };
-/** `afterTurn` also sets a timer, which is a noticeable part of a round trip. */
-const nextTurn = isReal(setImmediate) && setImmediate.name === "setImmediate"
-  ? setImmediate
-  : afterTurn;
 
 interface Waiting {
   readonly step: Step | (() => Step);
@@ -66,7 +59,7 @@ export class StepBatcher {
   async #sendAll(): Promise<void> {
     this.#sending = true;
     while (this.#waiting.length) {
-      await (this.#waitsForTurn && new Promise<void>(nextTurn));
+      await (this.#waitsForTurn && new Promise<void>(requestTurn));
       const { batch, script, json } = this.#nextBatch();
       if (batch.length === 0) break;
       try {
