@@ -2,7 +2,7 @@
 // refusals for each contender.
 
 const COLORS = ["#2563eb", "#64748b", "#9aa6b6", "#cbd3de"];
-const [WIDTH, TOP, BAR, ROW] = [900, 104, 13, 68];
+const [WIDTH, TOP, BAR, ROW] = [920, 104, 13, 68];
 const [SPEED_X, REFUSED_X, LONGEST_BAR] = [215, 530, 240];
 
 function bar(x, y, share, color, label, bold) {
@@ -22,7 +22,7 @@ export function drawLimitsChart(results, contenders) {
   const mostRefused = Math.max(
     ...results.flatMap(({ figures }) => figures.map(({ refused }) => refused)),
   );
-  const rows = results.flatMap(({ title, figures }, row) => {
+  const rows = results.flatMap(({ title, calls, figures }, row) => {
     const top = TOP + ROW * row;
     return [
       `<path d="M20 ${top - 9}H${WIDTH - 20}" stroke="#e5e7eb" />`,
@@ -31,7 +31,7 @@ export function drawLimitsChart(results, contenders) {
         const [y, color] = [top + BAR * index, COLORS[index]];
         const count = (100 * refused).toFixed(refused && refused < 0.1 ? 1 : 0);
         const lost = failed
-          ? ` <tspan fill="#b91c1c">and ${failed} failed</tspan>`
+          ? ` <tspan fill="#b91c1c">(${failed} of ${calls} failed)</tspan>`
           : "";
         return [
           ...bar(

@@ -76,7 +76,7 @@ export default async function () {
         failed: Math.max(...of("failed")),
       };
     });
-    results.push({ title, figures });
+    results.push({ title, calls: setting.count, figures });
   }
   const cell = ({ share, refused, failed }) =>
     `${share.toFixed(2)}, ${(100 * refused).toFixed(1)}%${
