@@ -10,7 +10,8 @@ import { RedisStore } from "../../stores/redis/mod.ts";
 import { input, report } from "./support.ts";
 
 const { library, port, processes, limit, callers, taskTime, duration } = input;
-const WARM_UP = 2000;
+// Three processes on two cores need seconds to compile their hot code.
+const WARM_UP = taskTime ? 200 : 3000;
 const host = "127.0.0.1";
 
 let calls = 0;
@@ -76,14 +77,13 @@ for (let caller = 0; caller < callers; caller++) {
 
 async function readAt(time) {
   await sleep(time - Date.now());
-  const { user, system } = process.cpuUsage();
-  return { tasks, busyTime, calls, cpu: user + system, time: Date.now() };
+  return { tasks, busyTime, calls, time: Date.now() };
 }
 const before = await readAt(begin);
 const after = await readAt(begin + duration);
 const time = after.time - before.time;
 report(Object.fromEntries(
-  ["tasks", "busyTime", "calls", "cpu"].map((
+  ["tasks", "busyTime", "calls"].map((
     name,
   ) => [name, (after[name] - before[name]) / time * 1000]),
 ));

@@ -53,26 +53,24 @@ export default async function () {
   await using redis = await startRedis();
 
   const instant = [];
-  for (const limit of [6, 48]) {
-    for (const processes of [1, 3]) {
-      const [ours, ...peers] = await compareLibraries(redis.port, {
-        limit,
-        processes,
-      });
-      instant.push([
-        limit,
-        processes,
-        whole(ours.tasks),
-        ...peers.flatMap(({ tasks }) => [
-          whole(tasks),
-          times(ours.tasks / tasks),
-        ]),
-      ]);
-    }
+  for (const [limit, processes] of [[6, 1], [6, 3], [48, 3]]) {
+    const [ours, ...peers] = await compareLibraries(redis.port, {
+      limit,
+      processes,
+    });
+    instant.push([
+      limit,
+      processes,
+      whole(ours.tasks),
+      ours.calls.toFixed(2),
+      ...peers.flatMap((
+        { tasks },
+      ) => [whole(tasks), times(ours.tasks / tasks)]),
+    ]);
   }
   printTable("Instant tasks a second", [
     [
-      ...["Limit", "Processes", "RedisStore"],
+      ...["Limit", "Processes", "RedisStore", "Calls for a task"],
       ...["Bottleneck", "Ratio", "redis-semaphore", "Ratio"],
     ],
     ...instant,
