@@ -60,6 +60,8 @@ async function steady(run) {
 /** The heap bytes that each task leaves behind in a queue that is still in use. */
 async function remembered() {
   const run = await CONTENDERS[contender]();
+  // Until the next turn, the queue of the last pass may still be reachable.
+  await new Promise((resolve) => setTimeout(resolve, 0));
   const before = heapUsed();
   await steady(run);
   const bytes = (heapUsed() - before) / size;
