@@ -1,8 +1,8 @@
 // One of several processes that share the API's quota through Redis. It reads
 // its prompts from standard input, and prints its status as lines of JSON.
 
+import { RedisStore } from "@maxgo/dispatch/stores/redis";
 import { Redis } from "ioredis";
-import { RedisStore } from "../../stores/redis/mod.ts";
 import { sendBatch, type Status } from "./batch.ts";
 import { budgetClient } from "./clients.ts";
 
