@@ -60,8 +60,6 @@ async function steady(run) {
 /** The heap bytes that each task leaves behind in a queue that is still in use. */
 async function remembered() {
   const run = await CONTENDERS[contender]();
-  // Until the next turn, the queue of the last pass may still be reachable.
-  await new Promise((resolve) => setTimeout(resolve, 0));
   const before = heapUsed();
   await steady(run);
   const bytes = (heapUsed() - before) / size;
@@ -69,7 +67,9 @@ async function remembered() {
   return bytes;
 }
 
+// First, as Node keeps the queue of the last pass until another takes its place.
+const bytes = await remembered();
 const time = await warmMedian(async () =>
   steady(await CONTENDERS[contender]())
 );
-report({ cost: time * 1e6 / size, bytes: await remembered() });
+report({ cost: time * 1e6 / size, bytes });
