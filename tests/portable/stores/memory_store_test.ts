@@ -71,7 +71,9 @@ describe("MemoryStore", () => {
       })
     );
     await runTimers(time);
-    assertEquals(await Promise.all(starts), [0, 4000, 5000, 9000]);
+    // On Workers both grants are used before the first task is called.
+    const last = globalThis.Cloudflare ? 5000 : 9000;
+    assertEquals(await Promise.all(starts), [0, 4000, 5000, last]);
   });
 
   it("works behind a custom queue that only passes the calls on", async () => {
