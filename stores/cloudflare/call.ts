@@ -1,10 +1,10 @@
 import { startTimer } from "../../internal/timers.ts";
-import type { Call, DurableObjectNamespace } from "./types.ts";
+import type { Call, DurableObjectNamespace, Line } from "./types.ts";
 
 /** Makes a call, and gives the lines of its response to `onLine` while it wants more. */
 export type CallObject = (
   call: Call,
-  onLine: (message: unknown) => boolean,
+  onLine: (line: Line) => boolean,
 ) => Promise<void>;
 
 /** The way to one object. It rejects if the first line takes longer than `timeout`. */
@@ -15,9 +15,9 @@ export function objectCaller(
 ): CallObject {
   return (call, onLine) =>
     new Promise((resolve, reject) => {
-      let isLate = false;
+      // A request may await only six responses, so a late one must make way.
+      const late = new AbortController();
       const cancelTimer = startTimer(timeout, () => {
-        isLate = true;
         reject(
           new Error(
             `The Durable Object gave no answer within ${
@@ -25,10 +25,11 @@ export function objectCaller(
             } ms`,
           ),
         );
+        late.abort();
       });
-      read(namespace, name, call, (message) => {
+      read(namespace, name, call, late.signal, (line) => {
         cancelTimer();
-        return !isLate && onLine(message);
+        return !late.signal.aborted && onLine(line);
       }).then(resolve, reject).finally(cancelTimer);
     });
 }
@@ -37,11 +38,12 @@ async function read(
   namespace: DurableObjectNamespace,
   name: string,
   call: Call,
-  onLine: (message: unknown) => boolean,
+  signal: AbortSignal,
+  onLine: (line: Line) => boolean,
 ): Promise<void> {
   // A stub belongs to the request that made it, so each call needs its own.
   const stub = namespace.get(namespace.idFromName(name) as never);
-  const init = { method: "POST", body: JSON.stringify(call) };
+  const init = { method: "POST", body: JSON.stringify(call), signal };
   const response = await stub.fetch(
     "https://limits/",
     init as never,

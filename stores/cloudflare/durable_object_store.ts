@@ -16,6 +16,9 @@ export interface DurableObjectStoreOptions extends StoreOptions {
  * Keeps the limits of a `GroupQueue` in a Durable Object, so that they hold for
  * all isolates of a Worker, worldwide. Make it at module scope.
  *
+ * Keep `lease` at 1,000 ms or more. When a request ends, another one needs a part
+ * of that time to take over the lease.
+ *
  * @example
  * ```ts ignore
  * import { env } from "cloudflare:workers";

@@ -6,7 +6,7 @@ import {
   BEATS_PER_LEASE,
   type Call,
   type DurableObjectState,
-  type Heartbeat,
+  type Line,
 } from "./types.ts";
 
 /** An open response, which lives as long as the request that reads it. */
@@ -15,10 +15,8 @@ interface Listener {
   /** The number of the report that opened it. */
   readonly number: number;
   beatAt: number;
-}
-
-function line(message: Notice): Uint8Array {
-  return new TextEncoder().encode(`${JSON.stringify(message)}\n`);
+  /** Whether all of its lines have been taken, since the last heartbeat. */
+  isRead: boolean;
 }
 
 /**
@@ -31,6 +29,8 @@ function line(message: Notice): Uint8Array {
  * ```
  */
 export class LimitsObject {
+  /** Only a type, which Cloudflare's `DurableObjectNamespace<LimitsObject>` asks for. */
+  declare readonly __DURABLE_OBJECT_BRAND: never;
   readonly #arbiter = new Arbiter();
   readonly #rows: DurableRows;
   /** By the id of the queue. */
@@ -53,12 +53,23 @@ export class LimitsObject {
     } catch (error) {
       return new Response(`${Object(error).message}`, { status: 400 });
     }
+    const listener = () => {
+      const current = this.#listeners.get(call.report.client);
+      return current?.number === call.report.number ? current : undefined;
+    };
     const body = new ReadableStream<Uint8Array>({
       start: (controller) => {
-        controller.enqueue(line(reply));
+        controller.enqueue(this.#encode(reply));
         if (!call.listen || !this.#listen(call, controller)) controller.close();
       },
-      cancel: () => this.#lost(call),
+      pull: () => {
+        const own = listener();
+        if (own) own.isRead = true;
+      },
+      cancel: () => {
+        if (listener()) this.#lost(call.report.client);
+        this.#settle();
+      },
     });
     this.#settle();
     return new Response(body);
@@ -87,19 +98,17 @@ export class LimitsObject {
     if (old && old.number > number) return false;
     old?.controller.close();
     const beatAt = Date.now() + lease / BEATS_PER_LEASE;
-    this.#listeners.set(client, { controller, number, beatAt });
+    this.#listeners.set(client, { controller, number, beatAt, isRead: false });
     return true;
   }
 
   /** The request that listened has ended. Another of its isolate may take over. */
-  #lost({ report: { client, number } }: Call): void {
-    if (this.#listeners.get(client)?.number !== number) return;
+  #lost(client: string): void {
     this.#listeners.delete(client);
     const record = this.#arbiter.active.get(client);
     // It keeps its slots and its place in line, but could not hear of a grant.
     if (record) record.slots = 0;
     this.#push(this.#arbiter.review(Date.now()));
-    this.#settle();
   }
 
   #push(notices: Notice[]): void {
@@ -108,9 +117,15 @@ export class LimitsObject {
   }
 
   #send(notice: Notice): void {
+    this.#listeners.get(notice.client)?.controller.enqueue(
+      this.#encode(notice),
+    );
+  }
+
+  #encode(notice: Notice): Uint8Array {
     const record = this.#arbiter.active.get(notice.client);
-    const heartbeat: Heartbeat = { ...notice, number: record?.number ?? 0 };
-    this.#listeners.get(notice.client)?.controller.enqueue(line(heartbeat));
+    const line: Line = { ...notice, number: record?.number ?? 0 };
+    return new TextEncoder().encode(`${JSON.stringify(line)}\n`);
   }
 
   /** Closes the responses of idle queues, and keeps a timer only for the others. */
@@ -135,10 +150,14 @@ export class LimitsObject {
     const now = Date.now();
     this.#timerAt = Infinity;
     for (const [client, listener] of this.#listeners) {
-      const record = this.#arbiter.active.get(client)!;
-      if (listener.beatAt > now) continue;
+      const record = this.#arbiter.active.get(client);
+      if (!record || listener.beatAt > now) continue;
       const beat = record.lease / BEATS_PER_LEASE;
       listener.beatAt = now + beat;
+      // If its request ended before the response was sent, nothing cancels it.
+      // Its lease then runs out, which closes it.
+      if (!listener.isRead) continue;
+      listener.isRead = false;
       // That its request has ended may show only at the next write or two.
       record.leaseEnd = Math.max(
         record.leaseEnd,

@@ -1,8 +1,11 @@
 // On Workers, a call belongs to the request that makes it: it dies with that
-// request, and counts against its subrequests. So each report goes out from the
-// request of the task that caused it, without waiting for the one before. And
-// nothing polls: the response to one report stays open, brings the grants, and is
-// the lease. When the task that listens there ends, another takes over.
+// request, and counts against its subrequests. So there are three rules.
+//
+// - A report goes out from the request of the task that caused it, or else from
+//   that of the task with the fewest calls. It does not wait for the one before.
+// - Nothing polls. The response to one report stays open as a stream, which
+//   brings the grants and is the lease. When its task ends, another takes over.
+// - Any request may end without notice, so a periodic check does what it left.
 
 import { clock } from "../../internal/clock.ts";
 import { host, onWorkers, type RequestHold } from "../../internal/host.ts";
@@ -11,19 +14,18 @@ import { Client, hasClaims, type Subject } from "../client.ts";
 import type { Reply, Snapshot } from "../protocol.ts";
 import type { Reporter, Session } from "../session.ts";
 import type { CallObject } from "./call.ts";
-import { TaskRequests } from "./task_requests.ts";
-import type { Heartbeat } from "./types.ts";
+import { type TaskRequest, TaskRequests } from "./task_requests.ts";
+import type { Line } from "./types.ts";
 
-/** How often it looks for work that a request did not live to do. */
 const CHECK_EVERY = 100;
-/** The wait after a failure doubles from this up to the lease: calls are scarce. */
 const FIRST_RETRY = 100;
 
 /** An open response. */
 interface Stream {
-  /** The task whose request reads it, if that is known. */
-  readonly task: object | undefined;
+  readonly reader: TaskRequest;
   heardAt: number;
+  /** The number of the last report that had been sent at its last heartbeat. */
+  sentByLastBeat: number;
 }
 
 /** Reports to a `LimitsObject`, from the requests of the queue's tasks. */
@@ -32,14 +34,18 @@ export class StreamReporter implements Reporter {
   readonly #session: Session;
   readonly #call: CallObject;
   readonly #client: Client;
-  readonly #requests = new TaskRequests((task) => this.#report(task));
+  readonly #requests = new TaskRequests((request) => this.#report(request));
   /** Since when there may be something to report. */
   #changedAt: number | undefined;
-  /** The last snapshot needed a lease. */
-  #claims = false;
+  /** The last snapshot held something, or waited for something. */
+  #needsLease = false;
   #stream: Stream | undefined;
+  /** The number of the latest report that was answered. */
+  #answered = 0;
+  /** When the outage began, when it was last tried, and when to try again. */
+  #awaySince: number | undefined;
+  #triedAt = 0;
   #retryAt = 0;
-  #retryDelay = FIRST_RETRY;
   #stopChecks: (() => void) | undefined;
 
   constructor(subject: Subject, session: Session, call: CallObject) {
@@ -53,151 +59,190 @@ export class StreamReporter implements Reporter {
     return this.#client.id;
   }
 
+  // What the queue tells
+
   preparing(task: object, hold: RequestHold | undefined): void {
-    this.#requests.bind(task, hold);
+    this.#requests.of(task, hold);
   }
 
   entered(task: object): void {
-    this.#requests.add(task);
-    this.#reportFrom(task);
+    const request = this.#requests.of(task);
+    request.isInQueue = true;
+    // A new task has calls to spare, so it need not sit out a long backoff.
+    if (!request.calls) {
+      this.#retryAt = Math.min(this.#retryAt, this.#triedAt + this.#lease);
+    }
+    this.#noteChange();
+    this.#requests.ask(request);
   }
 
   left(task: object): void {
-    this.#requests.delete(task);
-    // Its request may end at any moment now, and the response with it.
-    if (this.#stream?.task === task) this.#stream = undefined;
-    this.#reportFrom(undefined);
+    const request = this.#requests.of(task);
+    this.#requests.remove(request);
+    if (this.#stream?.reader === request) this.#stream = undefined;
+    this.changed(true);
   }
 
   changed(byCaller?: boolean): void {
-    if (byCaller) this.#reportFrom(undefined);
-    else if (this.#changedAt === undefined) {
-      this.#reportFrom(this.#requests.takeTurn());
-    }
+    if (!byCaller && this.#changedAt !== undefined) return;
+    this.#noteChange();
+    if (!byCaller && this.#subject.hasTasks) this.#requests.ask();
+    else Promise.resolve().then(() => this.#report());
   }
 
   availabilityChanged(): void {
     this.#client.doubt();
     this.#stream = undefined;
+    if (!this.#session.away) this.#awaySince = undefined;
     this.changed();
   }
 
-  /** Reports soon, from a task's request or else from the present one. */
-  #reportFrom(task: object | undefined): void {
-    this.#session.join(this, this.#subject);
-    this.#stopChecks ??= this.#startChecks();
-    this.#changedAt ??= clock.now();
-    if (task) this.#requests.runIn(task);
-    else Promise.resolve().then(() => this.#report(undefined));
+  // Sending
+
+  get #lease(): number {
+    return this.#session.settings.lease;
   }
 
-  /** Runs in the request of `task`, or in any. Several may have been asked. */
-  #report(task: object | undefined, mustListen = false): void {
-    if (this.#changedAt === undefined) return;
+  #noteChange(): void {
+    this.#join();
+    this.#stopChecks ??= startChecks(this.#check);
+    this.#changedAt ??= clock.now();
+  }
+
+  /** Sends what is new. It runs in `request`, or else in that of the caller. */
+  #report(request?: TaskRequest): void {
+    // Several requests may have been asked, and the first does it.
+    if (this.#changedAt === undefined || !this.#join()) return;
     this.#changedAt = undefined;
-    const subject = this.#subject;
-    const { away } = this.#session;
-    if (away ? clock.now() >= this.#retryAt : !subject.isAboutToStart) {
-      const snapshot = this.#client.snapshot();
-      this.#claims = hasClaims(snapshot);
-      if (!this.#claims) this.#stream = undefined;
-      const needsStream = this.#claims && !this.#stream && !away;
-      const listener = this.#requests.has(task) ? task : undefined;
-      const listens = needsStream && (mustListen || !!listener);
-      if (listens || away || this.#client.isNews(snapshot)) {
-        if (listens) this.#stream = { task: listener, heardAt: clock.now() };
-        this.#send(snapshot, listens ? this.#stream : undefined);
-      }
-      const next = needsStream && !listens && this.#requests.takeNewest();
-      if (next) this.#reportFrom(next);
+    if (!this.#session.away) {
+      if (!this.#subject.isAboutToStart) this.#update(request);
+    } else if (clock.now() >= this.#retryAt) {
+      this.#send(this.#client.snapshot(), request);
     }
     // The reply may never be read. What is in the outbox goes with the next task.
-    if (!subject.hasTasks) this.#leave();
+    if (!this.#subject.hasTasks) this.#leave();
   }
 
-  async #send(snapshot: Snapshot, stream: Stream | undefined): Promise<void> {
+  /** Tells the object what has changed, and sees to it that some task listens. */
+  #update(request: TaskRequest | undefined): void {
+    const snapshot = this.#client.snapshot();
+    this.#needsLease = hasClaims(snapshot);
+    if (!this.#needsLease) this.#stream = undefined;
+    if (this.#lacksStream && request?.isInQueue) {
+      const heardAt = clock.now();
+      this.#stream = { reader: request, heardAt, sentByLastBeat: 0 };
+      this.#send(snapshot, request, this.#stream);
+    } else {
+      if (this.#client.isNews(snapshot)) this.#send(snapshot, request);
+      if (this.#lacksStream) this.changed();
+    }
+  }
+
+  get #lacksStream(): boolean {
+    return this.#needsLease && !this.#stream;
+  }
+
+  async #send(
+    snapshot: Snapshot,
+    request: TaskRequest | undefined,
+    stream?: Stream,
+  ): Promise<void> {
     const client = this.#client;
     const report = client.write(snapshot);
-    const sentAt = clock.now();
+    const sentAt = this.#triedAt = clock.now();
     // One try at a time while the store is away, unless its request has ended.
-    this.#retryAt = sentAt + report.lease / 3;
+    this.#retryAt = sentAt + this.#lease / 3;
+    if (request) request.calls++;
     let isAnswered = false;
-    let expected = 0;
     try {
-      await this.#call({ report, listen: !!stream }, (message) => {
+      await this.#call({ report, listen: !!stream }, (line) => {
         if (stream) stream.heardAt = clock.now();
-        if (isAnswered) {
-          // The object renews the lease for longer than this at each heartbeat.
-          if (stream === this.#stream) {
-            client.extendLease(clock.now() + report.lease / 3);
-          }
-          client.receive(message as Heartbeat);
-          // A report that has had a whole heartbeat to arrive is lost.
-          if ((message as Heartbeat).number < expected) client.doubt();
-          if (!(message as Heartbeat).grants) expected = client.number;
-        } else {
+        if (isAnswered) this.#heard(line, stream!);
+        else {
           isAnswered = true;
-          this.#retryDelay = FIRST_RETRY;
-          client.answered(report, sentAt, message as Reply);
+          this.#answered = Math.max(this.#answered, report.number);
+          // It was overtaken, and so has not told the object that a task listens.
+          if (stream && line.number > report.number) client.doubt();
+          client.answered(report, sentAt, line as Line & Reply);
         }
         this.changed();
-        // Left open, it would renew a lease that the queue no longer needs.
-        return !!stream && this.#claims;
+        // Only the request of a task notices when other requests end. Any other
+        // would renew the lease of their slots for as long as it lives.
+        return !!stream && stream === this.#stream;
       });
     } catch (error) {
-      if (!isAnswered) this.#failed(error, report.number);
+      // A later report had all that this one had.
+      if (report.number > this.#answered) this.#failed(error);
     }
-    if (stream && stream === this.#stream) this.#stream = undefined;
+    if (stream === this.#stream) this.#stream = undefined;
   }
 
-  #failed(error: unknown, number: number): void {
+  /** Takes a heartbeat or a grant. */
+  #heard(line: Line, stream: Stream): void {
+    const client = this.#client;
+    // The object renews the lease for longer than this at each heartbeat.
+    client.extendLease(clock.now() + this.#lease / 3);
+    client.receive(line);
+    // A report that has had a whole heartbeat to arrive is lost.
+    if (line.number < stream.sentByLastBeat) client.doubt();
+    if (!line.grants) stream.sentByLastBeat = client.number;
+  }
+
+  /** The waits grow without end, as a request may make only so many calls. */
+  #failed(error: unknown): void {
+    const now = clock.now();
+    if (this.#subject.hasTasks) this.#awaySince ??= now;
+    const age = now - (this.#awaySince ?? now);
+    this.#retryAt = now +
+      Math.max(FIRST_RETRY, Math.min(age, this.#lease), age / 2);
     this.#client.doubt();
-    // A later report has all that this one had, and will tell how things stand.
-    if (number < this.#client.number && !this.#session.away) {
-      return this.changed();
-    }
-    this.#retryAt = clock.now() + this.#retryDelay;
-    this.#retryDelay = Math.min(
-      2 * this.#retryDelay,
-      this.#session.settings.lease,
-    );
     this.#session.failed(error);
   }
 
-  /** Makes up for requests that ended before their turn, and for silence. */
+  // Making up for requests that have ended
+
   readonly #check = (): void => {
     const now = clock.now();
-    const silence = now - (this.#stream?.heardAt ?? now);
-    if (silence > this.#session.settings.lease / 3) this.#stream = undefined;
-    if (now - (this.#changedAt ?? now) > 2 * CHECK_EVERY) {
-      // If no request listens, this one must, although it may not last.
-      const task = this.#stream ? undefined : this.#requests.takeTurn();
-      if (task && now - this.#changedAt! < 5 * CHECK_EVERY) {
-        this.#requests.runIn(task);
-      } else this.#report(undefined, true);
-    } else if (
-      this.#session.away ? now >= this.#retryAt : this.#claims && !this.#stream
-    ) this.changed();
+    const isSilent = now - (this.#stream?.heardAt ?? now) > this.#lease / 3;
+    if (isSilent) this.#stream = undefined;
+    const isUnanswered = now - (this.#changedAt ?? now) > CHECK_EVERY;
+    const isDue = this.#session.away ? now >= this.#retryAt : this.#lacksStream;
+    if (isSilent || isUnanswered || isDue) {
+      this.changed(!this.#subject.hasTasks);
+    }
+    // Where one request has ended, others may have too.
+    if (isSilent || isUnanswered) this.#requests.askAll();
   };
 
-  #startChecks(): () => void {
-    if (onWorkers) {
-      // A timer of its own would die with its request.
-      host.addTimerReviver(this.#check);
-      return () => host.removeTimerReviver(this.#check);
+  /** It fails at module scope, where no id can be made. A later check joins. */
+  #join(): boolean {
+    try {
+      this.#client.id;
+    } catch {
+      return false;
     }
-    let cancel: () => void;
-    const wait = () =>
-      cancel = startTimer(CHECK_EVERY, () => (wait(), this.#check()));
-    wait();
-    return () => cancel();
+    this.#session.join(this, this.#subject);
+    return true;
   }
 
   #leave(): void {
-    this.#claims = false;
-    this.#stream = undefined;
+    this.#needsLease = false;
+    this.#stream = this.#awaySince = undefined;
     this.#stopChecks?.();
     this.#stopChecks = undefined;
     this.#session.leave(this);
   }
+}
+
+/** Calls `check` about every `CHECK_EVERY` ms, until the result is called. */
+function startChecks(check: () => void): () => void {
+  if (onWorkers) {
+    // A timer of its own would die with its request.
+    host.addTimerReviver(check);
+    return () => host.removeTimerReviver(check);
+  }
+  let cancel: () => void;
+  const wait = () => cancel = startTimer(CHECK_EVERY, () => (wait(), check()));
+  wait();
+  return () => cancel();
 }

@@ -1,59 +1,68 @@
+import { Heap, type HeapNode } from "../../internal/heap.ts";
 import { deliver, host, type RequestHold } from "../../internal/host.ts";
 
-/** The tasks that a queue holds or runs, each with a way into its own request. */
-export class TaskRequests {
-  readonly #action: (task: object) => void;
-  readonly #triggers = new WeakMap<object, () => void>();
-  /** In the order in which they take their turns. */
-  readonly #tasks = new Set<object>();
-  #newest: object | undefined;
+/** The way into the request of one task. */
+export interface TaskRequest extends HeapNode {
+  /** How many calls to the object it has made. */
+  calls: number;
+  /** Whether the queue holds or runs its task. */
+  isInQueue: boolean;
+  readonly wake: () => void;
+}
 
-  /** `action` is what `runIn` calls, with the task in whose request it runs. */
-  constructor(action: (task: object) => void) {
+/**
+ * Has an action run in the requests of a queue's tasks. It chooses the task that
+ * has made the fewest calls, so that a long one does not pay for all the others,
+ * and among those the newest, which is likely to last longest.
+ */
+export class TaskRequests {
+  readonly #action: (request: TaskRequest) => void;
+  readonly #byTask = new WeakMap<object, TaskRequest>();
+  /** Those that have answered each time. One that has ended never comes back. */
+  readonly #ready = new Heap<TaskRequest>();
+  #bound = 0;
+
+  constructor(action: (request: TaskRequest) => void) {
     this.#action = action;
   }
 
-  /** Call this in the task's own request. A retry is added by any request. */
-  bind(task: object, hold?: RequestHold): void {
-    if (this.#triggers.has(task)) return;
+  /** The first call must come from the task's own request. */
+  of(task: object, hold?: RequestHold): TaskRequest {
+    const known = this.#byTask.get(task);
+    if (known) return known;
     const trigger = host.inThisRequest(() => {
-      Promise.resolve().then(() => this.#action(task));
+      // One microtask later, the dispatch has told the queue its room.
+      Promise.resolve().then(() => {
+        this.#action(request);
+        if (request.isInQueue) this.#ready.set(request, request.calls);
+      });
     });
-    this.#triggers.set(task, () => deliver(hold, trigger));
+    const request: TaskRequest = {
+      id: -++this.#bound,
+      index: -1,
+      calls: 0,
+      isInQueue: false,
+      wake: () => deliver(hold, trigger),
+    };
+    this.#byTask.set(task, request);
+    return request;
   }
 
-  has(task: object | undefined): task is object {
-    return this.#tasks.has(task!);
+  /** Notes that a task has left the queue. Its request may end at any moment. */
+  remove(request: TaskRequest): void {
+    request.isInQueue = false;
+    this.#ready.delete(request);
   }
 
-  add(task: object): void {
-    this.bind(task);
-    this.#tasks.add(this.#newest = task);
+  /** Runs the action soon in that request, or the best one, unless it has ended. */
+  ask(request: TaskRequest | undefined = this.#ready.first): void {
+    if (!request) return;
+    this.#ready.delete(request);
+    request.wake();
   }
 
-  delete(task: object): void {
-    this.#tasks.delete(task);
-    if (this.#newest === task) this.#newest = undefined;
-  }
-
-  /** The task that is likely to be the last to end, unless it was named before. */
-  takeNewest(): object | undefined {
-    const task = this.#newest ?? this.takeTurn();
-    this.#newest = undefined;
-    return task;
-  }
-
-  /** Each task in turn, so that none makes the calls of all. */
-  takeTurn(): object | undefined {
-    const [task] = this.#tasks;
-    if (!task) return undefined;
-    this.#tasks.delete(task);
-    this.#tasks.add(task);
-    return task;
-  }
-
-  /** Runs the action soon in a task's request, unless that has ended. */
-  runIn(task: object): void {
-    this.#triggers.get(task)!();
+  /** Runs the action in every request that lives. */
+  askAll(): void {
+    while (this.#ready.first) this.ask();
   }
 }

@@ -30,8 +30,8 @@ export interface Call {
   listen: boolean;
 }
 
-/** A line of an open response, after the first. */
-export interface Heartbeat extends Notice {
+/** A line of a response: the reply, and after it a heartbeat or a grant. */
+export interface Line extends Notice {
   /** The number of the last report that the object has of the queue. */
   number: number;
 }

@@ -115,6 +115,67 @@ const SHARING = {
 };
 
 const FAULTS = {
+  async "has a queue that is configured at module scope"(worker) {
+    assertEquals(await worker.call("run", { name: "early", count: 2 }), [
+      "ran",
+      "ran",
+    ]);
+    assertEquals(worker.upstream.peak, 1);
+  },
+
+  async "has no lease renewed by a request that outlives its task"(worker) {
+    const [a, b] = worker.isolates;
+    const store = { name, limits: { maxGo: 1 }, lease: 1500 };
+    const other = { label: "lingers", ms: 1000, options: { group: "other" } };
+    const stop = await a.open("linger", { ...store, ...other });
+    await started(worker, "lingers");
+    const disconnect = await a.open("run", { ...store, ms: 60_000 });
+    await started(worker, "task");
+    await disconnect();
+    assertEquals(await b.call("run", { ...store, within: 10_000 }), ["ran"]);
+    await stop();
+  },
+
+  async "has no lease renewed by a response that nobody reads"(worker) {
+    const [a, b] = worker.isolates;
+    const store = { name, limits: { maxGo: 1 }, lease: 900 };
+    await worker.object(name, "fault?dropped");
+    const disconnect = await a.open("run", store);
+    await until(async () => (await a.call("errors", store)).length);
+    await disconnect();
+    await worker.object(name, "fault?none");
+    assertEquals(await b.call("run", { ...store, within: 10_000 }), ["ran"]);
+  },
+
+  async "does not have a long task make the calls of others"(worker) {
+    // Each start of the dispatch's own rate is a change that no task has caused.
+    const store = { name, rate: { limit: 1, interval: 150 } };
+    const long = worker.call("count", { ...store, label: "long", ms: 6000 });
+    await started(worker, "long");
+    for (const _ of range(30)) await worker.call("run", store);
+    assertLessOrEqual(await long, 6);
+  },
+
+  async "sees an outage although its calls overlap"(worker) {
+    const store = { name, lease: 1500, fallback: { maxGo: 3 }, within: 8000 };
+    await worker.object(name, "fault?silent");
+    const tasks = [];
+    for (const count of [1, 2, 3]) {
+      tasks.push(worker.call("run", store));
+      await until(async () =>
+        (await worker.object(name, "facts")).calls >= count ||
+        worker.upstream.calls.length
+      );
+    }
+    assertEquals((await Promise.all(tasks)).flat(), ["ran", "ran", "ran"]);
+  },
+
+  async "calls ever more rarely in a long outage"(worker) {
+    const store = { name, lease: 150, within: 8000 };
+    await worker.object(name, "fault?error");
+    assertLessOrEqual(await worker.call("count", store), 16);
+  },
+
   async "keeps budgets, refunds and pauses through an eviction"(worker) {
     const [a, b] = worker.isolates;
     const budgets = { tokens: { limit: 100, interval: HOUR } };

@@ -44,6 +44,8 @@ export class Limits extends LimitsObject {
       await new Promise((r) => setTimeout(r, 60_000));
     }
     const response = await super.fetch(request);
+    // As when the caller has gone before the response could be sent.
+    if (this.#fault === "dropped") return new Response(null, { status: 503 });
     if (this.#fault !== "cut") return response;
     await response.body.cancel();
     throw new Error("The reply was cut");
@@ -67,7 +69,7 @@ function counted(namespace) {
   };
 }
 
-function open(env, { name, limits, lease, fallback }) {
+function open(env, { name, limits, lease, fallback, rate }) {
   if (!shared.has(name)) {
     const onError = (error) => errors.push(`${name}: ${error.message}`);
     const store = new DurableObjectStore({
@@ -80,11 +82,23 @@ function open(env, { name, limits, lease, fallback }) {
     const queue = new GroupQueue({ ...limits, store });
     shared.set(name, {
       queue,
-      dispatch: new Dispatch({ queue, onError() {} }),
+      dispatch: new Dispatch({ queue, rate, onError() {} }),
     });
   }
   return shared.get(name);
 }
+
+// Workers allows no I/O, timer or random number here.
+let binding;
+const early = open({
+  LIMITS: {
+    idFromName: (name) => binding.idFromName(name),
+    get: (id) => binding.get(id),
+  },
+}, { name: "early" });
+early.queue.configure("", { maxGo: 1 });
+early.queue.total = { maxGo: 5 };
+early.queue.pause("other", 1000);
 
 function runTask(env, input) {
   const { queue, dispatch } = open(env, input);
@@ -113,6 +127,16 @@ const ROUTES = {
     while (!dispatch.running) await new Promise((r) => setTimeout(r, 5));
     return "early";
   },
+  /** Lives on after its task, as a request that streams its response does. */
+  async linger(env, input) {
+    await runTask(env, input);
+    await new Promise((r) => setTimeout(r, 60_000));
+  },
+  /** Tells how many calls its own request has made. */
+  async count(env, input) {
+    await runTask(env, input);
+    return calls.getStore().count;
+  },
   pause: (env, input) => (open(env, input).queue.pause("", input.ms), null),
   stats: (env, input) => open(env, input).dispatch.stats(),
   mostCalls: () => mostCalls,
@@ -128,6 +152,7 @@ const ROUTES = {
 export default {
   async fetch(request, env) {
     const url = new URL(request.url);
+    binding = env.LIMITS;
     // For a store outside workerd, which needs a way to the real object.
     if (url.pathname === "/forward") {
       return stub(env, url.searchParams.get("name")).fetch(request);
