@@ -152,7 +152,7 @@ const FAULTS = {
     const store = { name, rate: { limit: 1, interval: 150 } };
     const long = worker.call("count", { ...store, label: "long", ms: 6000 });
     await started(worker, "long");
-    for (const _ of range(30)) await worker.call("run", store);
+    for (const _ of range(10)) await worker.call("run", { ...store, count: 3 });
     assertLessOrEqual(await long, 6);
   },
 
