@@ -1,11 +1,11 @@
 /**
  * A `fetch` that finds each server's limit, and keeps to it.
  *
- * ```ts no-run
+ * ```ts
  * import { limitFetch } from "@maxgo/dispatch/fetch";
  *
  * const fetch = limitFetch();
- * const urls = ["https://example.com/a", "https://example.com/b"];
+ * const urls = ["data:,one", "data:,two"];
  * const pages = await Promise.all(
  *   urls.map(async (url) => (await fetch(url)).text()),
  * );
