@@ -93,7 +93,7 @@ describe("The docs", () => {
       const sources = config.publish.include.filter((path) =>
         !/^[A-Z]|\.json$/.test(path)
       );
-      await mustRun([deno, "test", "-A", "--doc", ...sources]);
+      await mustRun([deno, "test", "-A", "--deny-net", "--doc", ...sources]);
     },
   );
 
