@@ -1,6 +1,6 @@
 import { clock } from "../../internal/clock.ts";
 import { seconds } from "./format.ts";
-import type { OwnJobs } from "./own_jobs.ts";
+import type { JobsInProgress } from "./jobs_in_progress.ts";
 import type { Cursor, Schedule } from "./steps.ts";
 
 /** How many due jobs are moved at once. */
@@ -18,7 +18,7 @@ const MAX_FULL_SCAN_INTERVAL = 30_000;
  * the more there are, the more scans read only what has recently become due.
  */
 export class DueJobs {
-  readonly #jobs: OwnJobs;
+  readonly #jobs: JobsInProgress;
   readonly #schedule: Schedule;
   readonly #queues: string[];
   #nextFullScan = -Infinity;
@@ -27,7 +27,7 @@ export class DueJobs {
     | { now: number; cursor: Cursor; isFull: boolean; skipped: number }
     | undefined;
 
-  constructor(jobs: OwnJobs, schedule: Schedule, queues: string[]) {
+  constructor(jobs: JobsInProgress, schedule: Schedule, queues: string[]) {
     this.#jobs = jobs;
     this.#schedule = schedule;
     this.#queues = queues;

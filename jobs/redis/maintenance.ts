@@ -2,8 +2,8 @@ import { clock } from "../../internal/clock.ts";
 import type { SessionOwner } from "../broker.ts";
 import { Sleeper } from "../sleeper.ts";
 import { DueJobs } from "./due_jobs.ts";
-import { HeldJobs } from "./held_jobs.ts";
-import type { OwnJobs } from "./own_jobs.ts";
+import { WorkerHash } from "./worker_hash.ts";
+import type { JobsInProgress } from "./jobs_in_progress.ts";
 import { StatusPublisher } from "./status_publisher.ts";
 
 /** The longest time between two heartbeats, and two searches for dead workers. */
@@ -22,7 +22,7 @@ const STOP_TIMEOUT = 25_000;
  * move due jobs to their queues, and recover the jobs of dead workers.
  */
 export class Maintenance {
-  readonly #jobs: OwnJobs;
+  readonly #jobs: JobsInProgress;
   readonly #owner: SessionOwner;
   readonly #status: StatusPublisher;
   readonly #sleeper = new Sleeper();
@@ -37,7 +37,7 @@ export class Maintenance {
   /** When the last heartbeat got through, and since when they all have. */
   #contact = { last: clock.now(), since: -Infinity };
 
-  constructor(jobs: OwnJobs, owner: SessionOwner) {
+  constructor(jobs: JobsInProgress, owner: SessionOwner) {
     this.#jobs = jobs;
     this.#owner = owner;
     this.#status = new StatusPublisher(jobs, owner);
@@ -143,7 +143,7 @@ export class Maintenance {
     ]);
     if (!this.#trustsLeases) return;
     await allFinished(
-      dead.map((id) => new HeldJobs(redis, format, id).releaseAll("crashed")),
+      dead.map((id) => new WorkerHash(redis, format, id).releaseAll("crashed")),
     );
   }
 

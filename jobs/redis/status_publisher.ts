@@ -1,7 +1,7 @@
 import { clock } from "../../internal/clock.ts";
 import type { SessionOwner } from "../broker.ts";
 import type { RunningJob } from "./format.ts";
-import type { OwnJobs } from "./own_jobs.ts";
+import type { JobsInProgress } from "./jobs_in_progress.ts";
 
 /** The longest time between two heartbeats in the engine's own keys. */
 const REFRESH_INTERVAL = 5000;
@@ -10,13 +10,13 @@ const REWRITE_INTERVAL = 30_000;
 
 /** Shows a worker and its jobs in the tools of Sidekiq or Resque. */
 export class StatusPublisher {
-  readonly #jobs: OwnJobs;
+  readonly #jobs: JobsInProgress;
   readonly #owner: SessionOwner;
   readonly #since = clock.now();
   #last: { state: string; at: number; jobs: Set<RunningJob> } | undefined;
   #rewrittenAt = -Infinity;
 
-  constructor(jobs: OwnJobs, owner: SessionOwner) {
+  constructor(jobs: JobsInProgress, owner: SessionOwner) {
     this.#jobs = jobs;
     this.#owner = owner;
   }

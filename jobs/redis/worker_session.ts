@@ -20,10 +20,10 @@ import {
   type RunningJob,
   seconds,
 } from "./format.ts";
-import { crashesOf, type HeldPayload } from "./held_jobs.ts";
+import { crashesOf, type HeldPayload } from "./worker_hash.ts";
 import { withFields } from "./json_fields.ts";
 import { Maintenance } from "./maintenance.ts";
-import { OwnJobs } from "./own_jobs.ts";
+import { JobsInProgress } from "./jobs_in_progress.ts";
 import type { Payload } from "./payload.ts";
 import { StepBatcher } from "./step_batcher.ts";
 import type { Command } from "./steps.ts";
@@ -43,7 +43,7 @@ const CLOSE_TIMEOUT = 5000;
 export class WorkerSession implements BrokerSession {
   readonly #connect: Connect;
   readonly #blockSeconds: number;
-  readonly #jobs: OwnJobs;
+  readonly #jobs: JobsInProgress;
   readonly #maintenance: Maintenance;
   /** A blocking command needs a connection to itself. */
   readonly #watchers = new Map<string, RedisConnection>();
@@ -66,7 +66,7 @@ export class WorkerSession implements BrokerSession {
     // All queues together then cost at most one command in four seconds.
     this.#blockSeconds = Math.max(20, 4 * queues.length);
     const redis = new StepBatcher(connect, "turn");
-    this.#jobs = new OwnJobs(redis, format, id, owner.lease);
+    this.#jobs = new JobsInProgress(redis, format, id, owner.lease);
     this.#maintenance = new Maintenance(this.#jobs, owner);
   }
 

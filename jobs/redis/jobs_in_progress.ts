@@ -1,12 +1,12 @@
 import type { JobFormat, RunningJob } from "./format.ts";
-import { HeldJobs, type HeldPayload } from "./held_jobs.ts";
+import { type HeldPayload, WorkerHash } from "./worker_hash.ts";
 import type { StepBatcher } from "./step_batcher.ts";
 
 /**
  * The jobs that this worker holds. It tracks those that the process is dealing
  * with. If the hash has any other, the reply that brought it was lost.
  */
-export class OwnJobs extends HeldJobs {
+export class JobsInProgress extends WorkerHash {
   /** The jobs that were given to the worker, oldest first. */
   readonly running = new Set<RunningJob>();
   readonly lease: number;

@@ -33,7 +33,7 @@ export function crashesOf(payload: Payload): number {
  * of there. Each move happens only if the payload is still held, so it may be
  * repeated, and two workers may race for it.
  */
-export class HeldJobs {
+export class WorkerHash {
   readonly id: string;
   readonly worker: WorkerRef;
   readonly redis: StepBatcher;
