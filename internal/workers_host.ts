@@ -120,6 +120,11 @@ function openLease(): Lease {
     }),
   };
   if (++opened % MERGE_EVERY === 0) leases.forEach((other) => other.wake());
+  // Requests that are shorter than a heartbeat would never end a round.
+  const [oldest] = leases;
+  if (oldest && now() - oldest.time > MAX_SILENCE) {
+    setTimeout(() => leases.has(lease) && heartbeat(lease));
+  }
   leases.add(lease);
   return lease;
 }

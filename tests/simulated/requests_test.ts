@@ -71,6 +71,23 @@ describe("Dispatch on a simulated Workers host", () => {
     assertEmpty(dispatch);
   });
 
+  it("gives up an ended request while all others are shorter than a heartbeat", async () => {
+    using time = new FakeTime();
+    const dispatch = new Dispatch({ onError() {} });
+    const end = await request(time, () => dispatch.enqueue(never));
+    end();
+    await advance(time, 2100);
+    for (const _ of range(4)) {
+      const work = deferred();
+      dispatch.enqueue(() => work.promise);
+      await advance(time, 20);
+      work.resolve();
+      await advance(time, 20);
+    }
+    assertEquals([dispatch.stats().abandoned, intervals.size], [1, 0]);
+    assertEmpty(dispatch);
+  });
+
   it("lets a live request keep its slot for as long as it needs", async () => {
     using time = new FakeTime();
     const dispatch = new Dispatch(1);
