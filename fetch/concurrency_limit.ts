@@ -1,6 +1,7 @@
 // Finds how many requests at once a host accepts.
 
-const INITIAL = 4;
+/** How many requests at once a host starts with. */
+export const INITIAL = 4;
 /** Until the first refusal, a limit that stays full doubles in this time. */
 const DOUBLING_TIME = 500;
 /** The fewest and the most successes between probes. A failed one is a refusal. */

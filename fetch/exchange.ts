@@ -23,6 +23,8 @@ export class Exchange {
   #unlinkCaller: (() => void) | undefined;
   #stopTimer: (() => void) | undefined;
   #holdsSlot = true;
+  /** The response whose clone is being read, while the caller does not have it. */
+  #original: Response | undefined;
   /** Ends what the attempt is waiting for. */
   #interrupt: ((reason: unknown) => void) | undefined;
 
@@ -80,16 +82,10 @@ export class Exchange {
       freeSlot = resolve
     );
     const body = this.#readAhead(
-      isCloned ? cloneSafely(response) : response,
+      isCloned ? this.#clone(response) : response,
       freeSlot,
     );
-    // Firefox closes a connection on an abort, but not on a cancel.
-    body.onCancel = (reason) => this.#controller.abort(reason);
-    // The task may end before the body does, and then only this can abort it.
-    this.#unlinkCaller = onAbort(
-      this.#args.signal,
-      (reason) => this.#abort(reason),
-    );
+    this.#link(body);
     // A small body mostly comes with its headers. If the clone shows that it has,
     // the caller can have the platform's own response.
     for (
@@ -99,6 +95,7 @@ export class Exchange {
     ) {
       await new Promise<void>(afterTurn);
     }
+    this.#original = undefined;
     if (body.hasArrived) resolve(response);
     else {
       if (isCloned) discard(response);
@@ -114,7 +111,7 @@ export class Exchange {
     use: (copy: Response) => Promise<T>,
   ): Promise<T> {
     if (!hasBody(response, this.#args.call.method)) return await use(response);
-    const body = this.#readAhead(cloneSafely(response), () => {});
+    const body = this.#readAhead(this.#clone(response), () => {});
     try {
       return await use(rebuild(response, body));
     } finally {
@@ -127,6 +124,25 @@ export class Exchange {
     this.#watchSilence(false);
     this.#holdsSlot = false;
     this.#unlinkTask?.();
+  }
+
+  /**
+   * Lets the caller end the request. It is apart from `deliver`, whose closures on
+   * Bun would hold the response, so that a dropped one was never collected.
+   */
+  #link(body: ReadAhead): void {
+    // Firefox closes a connection on an abort, but not on a cancel.
+    body.onCancel = (reason) => this.#controller.abort(reason);
+    // The task may end before the body does, and then only this can abort it.
+    this.#unlinkCaller = onAbort(
+      this.#args.signal,
+      (reason) => this.#abort(reason),
+    );
+  }
+
+  #clone(response: Response): Response {
+    this.#original = response;
+    return cloneSafely(response);
   }
 
   #readAhead(
@@ -147,6 +163,8 @@ export class Exchange {
   }
 
   readonly #abort = (reason: unknown): void => {
+    // Else Node cancels it on the abort, and leaves the rejection of that unhandled.
+    if (this.#original) discard(this.#original);
     this.#interrupt?.(reason);
     this.#controller.abort(reason);
   };

@@ -40,8 +40,8 @@ export class HostLimits {
   readonly #maxPause: number;
   readonly #quotas = new Map<string, Quota>();
   #sent = 0;
-  /** How many requests have had no reply yet. */
-  #inFlight = 0;
+  /** The requests that have had no reply yet, oldest first. */
+  readonly #unanswered: LoadedRequest[] = [];
   #ceiling = Infinity;
   /** The latest `Date` of a reply, and when that came. */
   #newest = { date: 0, at: 0 };
@@ -70,8 +70,8 @@ export class HostLimits {
   }
 
   /**
-   * When the next request may start: `Infinity` if a reply must come first. While
-   * every slot is taken, it is when time alone adds more.
+   * When the next request may start, unless a reply comes first. While every slot
+   * is taken, it is when time alone adds more, which may be `Infinity`.
    */
   nextStart(now: number): number {
     if (this.running >= this.maxGo(this.#ceiling, now)) {
@@ -79,27 +79,27 @@ export class HostLimits {
     }
     let time = this.#finder?.nextAt ?? 0;
     for (const quota of this.#quotas.values()) {
-      time = Math.max(time, quota.fitsAt(this.#inFlight, this.#maxPause));
+      time = Math.max(time, quota.fitsAt(this.#unanswered, this.#maxPause));
     }
     return time;
   }
 
   /** Counts a request. Then call `replied` or `lost` once, and `released` once. */
   start(failures: number, now: number): LoadedRequest {
-    this.#inFlight++;
     const request = {
       number: ++this.#sent,
       sentAt: now,
       load: ++this.running,
       failures,
     };
+    this.#unanswered.push(request);
     this.#finder?.started(request);
     return request;
   }
 
   /** Takes in the head of a response. */
   replied(request: LoadedRequest, reply: Reply, now: number): Verdict {
-    this.#inFlight--;
+    this.#unanswered.splice(this.#unanswered.indexOf(request), 1);
     const { status } = reply;
     const refused = isRefusal(reply);
     const overloaded = refused || status === 503;
@@ -141,7 +141,7 @@ export class HostLimits {
 
   /** Takes in a request that ended without a reply. */
   lost(request: LoadedRequest, timedOut: boolean, now: number): Verdict {
-    this.#inFlight--;
+    this.#unanswered.splice(this.#unanswered.indexOf(request), 1);
     for (const quota of this.#quotas.values()) quota.chargeUnanswered();
     const pause = timedOut ? this.#failed(request, false, 0, now) : 0;
     return {

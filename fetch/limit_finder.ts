@@ -3,7 +3,7 @@
 //
 // Its numbers were tuned in `tests/system/fetch/simulation.ts`.
 
-import { ConcurrencyLimit } from "./concurrency_limit.ts";
+import { ConcurrencyLimit, INITIAL } from "./concurrency_limit.ts";
 import type { SentRequest } from "./quota.ts";
 import { RateLimit, type Run } from "./rate_limit.ts";
 
@@ -93,6 +93,11 @@ export class LimitFinder {
     now: number,
   ): void {
     const { concurrency, rate } = this;
+    // If even the first requests all failed, our load was not the cause.
+    if (!this.#successes && this.#failures >= number - 1 && number > INITIAL) {
+      concurrency.reopen(INITIAL, now);
+      this.#pressure = 0;
+    }
     this.#acceptedLoads[this.#successes++ % HISTORY] = Math.min(load, running);
     this.#latency += (Math.max(now - sentAt, 1) - this.#latency) /
       Math.min(this.#successes, 16);
@@ -121,8 +126,11 @@ export class LimitFinder {
     this.#pressure *= 0.85 ** accepted;
     if (!accepted) this.isShut = true;
     const pacing = this.rate.pace < Infinity;
+    // While the concurrency rises freely, every load is a new one.
+    const risesFreely = !pacing && !this.concurrency.refusedLevel;
     // Only a failure that is not expected needs an excuse.
-    const expected = failure.wait > 0 || this.#isRare(load) ||
+    const expected = failure.wait > 0 ||
+      this.#isRare(load) && !(failures && risesFreely) ||
       accepted > 0 &&
         (this.rate.isProbing ||
           pacing && failures > (failure.suggestsRate ? 1 : 2));

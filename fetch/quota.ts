@@ -17,6 +17,7 @@ export interface SentRequest {
 /** The figures of one reply. */
 interface Reading {
   remaining: number;
+  readonly sentAt: number;
   readonly receivedAt: number;
   readonly resetAt: number;
   /** How many requests had been sent when it arrived. */
@@ -25,6 +26,14 @@ interface Reading {
 
 /** The wait before trying an exhausted quota that names no reset. */
 const DEFAULT_RESET = 1000;
+/** Enough tokens for most calls. */
+const AMPLE_TOKENS = 20_000;
+/** The most that a reset is too late: it is rounded up, and `Date` is rounded down. */
+const ROUNDING = 2000;
+/** A request has surely been counted by the time that one sent so much later is. */
+const LONGEST_TRIP = 10_000;
+/** How long after a reset an overdue reply is still waited for. */
+const REPLY_GRACE = 2000;
 
 /**
  * Finds when a fixed window ends. Resets are rounded up to seconds, so of all
@@ -38,7 +47,7 @@ class WindowEnd {
   #highest = -Infinity;
   #lowest = Infinity;
 
-  add({ remaining, receivedAt, resetAt }: Reading, sentAt: number): void {
+  add({ remaining, sentAt, receivedAt, resetAt }: Reading): void {
     if (receivedAt >= this.time) this.#restart(this.time);
     if (sentAt < this.#since) return;
     this.time = Math.min(this.time, resetAt);
@@ -51,8 +60,10 @@ class WindowEnd {
   }
 
   /** The best that is known of when the window of a reading ends. */
-  of({ resetAt }: Reading): number {
-    return Math.min(resetAt, this.time);
+  of({ sentAt, receivedAt, resetAt }: Reading): number {
+    // An end that rounding cannot explain is that of another, sliding window.
+    const earliest = resetAt - (receivedAt - sentAt) - ROUNDING;
+    return this.time < earliest ? resetAt : Math.min(resetAt, this.time);
   }
 
   #restart(since: number): void {
@@ -89,6 +100,9 @@ class TokenCost {
       // Nothing refills while the quota is full, before the first of these calls.
       const first = Math.min(limit, last.remaining + refill / calls);
       taken = first + refill * (1 - 1 / calls) - remaining;
+    } else if (remaining >= AMPLE_TOKENS) {
+      // Others may have taken most of it, and only a second call can show that.
+      taken = Math.min(taken, remaining);
     }
     // The first figure may include what others took, so it soon counts for little.
     const kept = this.#calls < 1 ? 0.5 : 0.95 ** calls;
@@ -107,6 +121,8 @@ export class Quota {
   readonly #tokens = new TokenCost();
   /** Calls' worth left unspent, since refusals showed that others spend too. */
   #reserve = 0;
+  /** The best that is known of how long a charge lasts. */
+  #longestReset = 0;
 
   constructor(figures: QuotaFigures) {
     this.#figures = figures;
@@ -121,8 +137,10 @@ export class Quota {
     now: number,
   ): void {
     this.#figures = figures;
+    this.#longestReset = Math.max(this.#longestReset, figures.reset ?? 0);
     const reading = {
       remaining: figures.remaining,
+      sentAt: request.sentAt,
       receivedAt: now,
       resetAt: now + (figures.reset ?? DEFAULT_RESET),
       sentBefore: sent,
@@ -130,7 +148,7 @@ export class Quota {
     this.#readings = this.#readings
       .filter(({ sentBefore }) => sentBefore >= request.number);
     this.#readings.push(reading);
-    if (!figures.refills) this.#windowEnd.add(reading, request.sentAt);
+    if (!figures.refills) this.#windowEnd.add(reading);
     if (figures.countsTokens) this.#tokens.add(figures, request, refused);
     if (!refused) this.#reserve *= 0.995;
     else if (figures.refills && this.exhausted) this.#reserve++;
@@ -153,19 +171,42 @@ export class Quota {
   }
 
   /**
-   * When one more request fits beside those in flight: `Infinity` if a reply must
-   * come first. No reply holds requests back for longer than `maxWait`.
+   * When one more request fits beside the `unanswered` ones, which are in the order
+   * of sending. No reply holds requests back for longer than `maxWait`.
    */
-  fitsAt(inFlight: number, maxWait: number): number {
+  fitsAt(unanswered: readonly SentRequest[], maxWait: number): number {
+    const inFlight = this.#uncounted(unanswered);
     let time = 0;
     for (const reading of this.#readings) {
-      const fitsAt = this.#figures.refills
+      let fitsAt = this.#figures.refills
         ? this.#refilledAt(reading, inFlight)
         : this.#resetAt(reading, inFlight);
-      const latest = inFlight ? Infinity : reading.receivedAt + maxWait;
-      time = Math.max(time, Math.min(fitsAt, latest));
+      if (!inFlight) fitsAt = Math.min(fitsAt, reading.receivedAt + maxWait);
+      else if (fitsAt === Infinity) {
+        fitsAt = this.#overdueAt(reading, unanswered.at(-1)!);
+      }
+      time = Math.max(time, fitsAt);
     }
     return time;
+  }
+
+  /** How many of these requests may be missing from the readings. */
+  #uncounted(unanswered: readonly SentRequest[]): number {
+    // A server may charge tokens only when its reply is complete.
+    if (this.#figures.countsTokens) return unanswered.length;
+    const since = Math.min(...this.#readings.map(({ sentAt }) => sentAt)) -
+      LONGEST_TRIP;
+    const first = unanswered.findIndex(({ sentAt }) => sentAt >= since);
+    return first < 0 ? 0 : unanswered.length - first;
+  }
+
+  /**
+   * The reply that would tell more may never come, as with a long poll. So one more
+   * request goes when the charge of the `last` has expired, and then ever more rarely.
+   */
+  #overdueAt({ receivedAt, resetAt }: Reading, last: SentRequest): number {
+    const wait = Math.max(this.#longestReset, last.sentAt - receivedAt);
+    return Math.max(resetAt, last.sentAt + wait) + REPLY_GRACE;
   }
 
   get #cost(): number {

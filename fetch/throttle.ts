@@ -134,7 +134,12 @@ export class HostThrottle<T extends Ticket = Ticket> implements GroupThrottle {
     if (!host) return;
     ticket.host = undefined;
     host.limits.released();
-    host.forgetAt = Math.max(host.forgetAt, clock.now() + MEMORY);
+    const now = clock.now();
+    host.forgetAt = Math.max(host.forgetAt, now + MEMORY);
+    if (host.limits.running) return;
+    // A quota must still be known when the calls that wait for it start.
+    const next = host.limits.nextStart(now) + MEMORY / 5;
+    if (next < Infinity) host.forgetAt = Math.max(host.forgetAt, next);
   }
 
   /**
@@ -166,8 +171,7 @@ export class HostThrottle<T extends Ticket = Ticket> implements GroupThrottle {
   #find(group: string): Host | undefined {
     const host = this.#hosts.get(group);
     if (!host || host.limits.running) return host;
-    const now = clock.now();
-    if (now < host.forgetAt || now < host.limits.nextStart(now)) return host;
+    if (clock.now() < host.forgetAt) return host;
     this.#hosts.delete(group);
   }
 

@@ -47,6 +47,7 @@ const ROUTES = {
   },
   /** Sends the start of a body, and the rest when `finish` or `drop` is called. */
   held({ response, query, session }) {
+    response.statusCode = Number(query.get("status") ?? 200);
     if (query.has("length")) {
       response.setHeader("content-length", query.get("length"));
     }

@@ -118,6 +118,61 @@ describe("A limited fetch obeys", () => {
     assertEquals(sent[2].at - sent[0].at, 30_000);
   });
 
+  it("a quota, and goes on after its reset beside a request that is never answered", async () => {
+    using time = new FakeTime();
+    for (const style of ["ietf", "openai"]) {
+      const answer = serving(
+        style === "ietf"
+          ? { kind: "window", limit: 2, window: 5000, style }
+          : { kind: "bucket", burst: 1, perSecond: 0.2, style },
+      );
+      const { fetch, sent } = mocked(({ index }) =>
+        index === 1 ? answer().then(never) : answer()
+      );
+      await finish(time, fetch(URL_A));
+      const [poll, ...others] = callMany(fetch, 11);
+      await finish(time, Promise.all(others));
+      assertEquals(sent.length, 12);
+      assertLess(sent[11].at - sent[0].at, style === "ietf" ? 40_000 : 65_000);
+      fetch.dispatch.cancel(poll.id);
+    }
+  });
+
+  it("a quota whose window is longer than an idle host is remembered", async () => {
+    using time = new FakeTime();
+    const { fetch, sent } = mocked(
+      serving({ kind: "window", limit: 2, window: 600_000, style: "ietf" }),
+      { maxPause: Infinity },
+    );
+    await finish(time, fetch(URL_A));
+    await finish(time, Promise.all(callMany(fetch, 6)));
+    assertEquals(sent.length, 7);
+  });
+
+  it("a sliding window, whose reset moves with each request", async () => {
+    using time = new FakeTime();
+    const { fetch, sent } = mocked(({ index }) =>
+      reply(200, { ratelimit: index ? `"a";r=0;t=30` : `"a";r=1;t=10` })
+    );
+    await finish(time, fetch(URL_A));
+    await advance(time, 9500);
+    await finish(time, Promise.all(callMany(fetch, 2)));
+    assertEquals(sent[2].at - sent[1].at, 30_000);
+  });
+
+  it("a quota of tokens, and does not take what others spent for the cost of a call", async () => {
+    using time = new FakeTime();
+    const { fetch, sent } = mocked(({ index }) =>
+      reply(200, {
+        "x-ratelimit-limit-tokens": "2000000",
+        "x-ratelimit-remaining-tokens": `${800_000 - index * 1000}`,
+        "x-ratelimit-reset-tokens": "36s",
+      })
+    );
+    for (const n of range(5)) await finish(time, fetch(URL_A + n));
+    assertEquals(sent[4].at, sent[0].at);
+  });
+
   it("a pause that another process on its store was asked for", async () => {
     using time = new FakeTime();
     const store = new MemoryStore();
@@ -274,6 +329,20 @@ describe("The limit of a host", () => {
     const start = Date.now();
     await finish(time, Promise.all(callMany(fetch, 20)));
     assertLessOrEqual(sent.at(-1).at - start, 0);
+  });
+
+  it("rises as usual after the first few URLs of a host always fail", async () => {
+    using time = new FakeTime();
+    const answer = serving({ kind: "open" });
+    const { fetch } = mocked(({ input }) =>
+      Number(input.slice(URL_A.length)) < 6 ? reply(503) : answer()
+    );
+    const start = Date.now();
+    const calls = callMany(fetch, 600);
+    await finish(time, Promise.all(calls.slice(6)));
+    // Sixteen at once take 760 ms.
+    assertLess(Date.now() - start, 760 / 0.7);
+    await finish(time, Promise.all(calls));
   });
 
   it("does not freeze when the wall clock is set back", async () => {

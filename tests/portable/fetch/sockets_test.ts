@@ -226,6 +226,27 @@ describe("A limited fetch, over real sockets,", () => {
   );
 
   it(
+    "leaves no unhandled rejection if it is aborted while `shouldRetry` reads",
+    withServer(async (base, control) => {
+      const controller = new AbortController();
+      const limited = limitFetch({
+        async shouldRetry({ response }) {
+          const reader = response.body.getReader();
+          await reader.read();
+          controller.abort();
+          await reader.read();
+        },
+      });
+      const call = limited(`${base}held?status=500`, {
+        signal: controller.signal,
+      });
+      assertEquals((await failureOf(call)).name, "AbortError");
+      await untilClosed(control);
+      await limited.dispatch.idle();
+    }),
+  );
+
+  it(
     "retries a broken connection, but not a body that breaks",
     withServer(async (base, control) => {
       const limited = limitFetch();

@@ -1,17 +1,10 @@
-import { setFlagsFromString } from "node:v8";
-import { runInNewContext } from "node:vm";
 import { assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { FakeTime } from "@std/testing/time";
 import { Dispatch, FifoQueue, GroupQueue } from "@maxgo/dispatch";
 import { plainQueue } from "../../portable/core/support.ts";
+import { collect } from "../../support/collect.ts";
 import { range, runTimers, settle } from "../../support/helpers.ts";
-
-function collect() {
-  if (globalThis.Bun) return globalThis.Bun.gc(true);
-  setFlagsFromString("--expose-gc");
-  runInNewContext("gc")();
-}
 
 /** Counts the objects that are still alive after collections. */
 async function survivors(references) {
