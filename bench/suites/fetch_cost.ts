@@ -18,7 +18,7 @@ export default async function () {
       }));
       const [bare, ...others] = await compare(runtime, "fetch", inputs);
       const cell = ({ micros }) =>
-        `${whole(micros)} (${times(micros / bare.micros)})`;
+        `${whole(micros)} (${times(bare.micros / micros)})`;
       rows.push([
         `${runtime}, ${body}`,
         whole(bare.micros),
@@ -26,8 +26,11 @@ export default async function () {
       ]);
     }
   }
-  printTable("Microseconds for each call on loopback (and that ÷ bare fetch)", [
-    ["Body", ...CONTENDERS],
-    ...rows,
-  ]);
+  printTable(
+    "Microseconds for each call on loopback (and the speed ÷ bare fetch's)",
+    [
+      ["Body", ...CONTENDERS],
+      ...rows,
+    ],
+  );
 }

@@ -22,13 +22,16 @@ export default async function () {
       runtime,
       whole(base.cost),
       ...others.map(({ cost }) =>
-        `${whole(cost)} (${times(cost / base.cost)})`
+        `${whole(cost)} (${times(base.cost / cost)})`
       ),
       whole(others[1].bytes),
     ]);
   }
-  printTable("Nanoseconds for each task (and the cost ÷ the default queue's)", [
-    ["Runtime", ...Object.values(TITLES), "Bytes a charge"],
-    ...rows,
-  ]);
+  printTable(
+    "Nanoseconds for each task (and the speed ÷ the default queue's)",
+    [
+      ["Runtime", ...Object.values(TITLES), "Bytes a charge"],
+      ...rows,
+    ],
+  );
 }

@@ -35,7 +35,7 @@ export default async function () {
         runtime,
         name,
         ...figures.map((time) => time.toFixed(2)),
-        times(watched.time / bare.time),
+        times(bare.time / watched.time),
       ]);
     }
     const heaps = await runCase(runtime, "monitor", {
@@ -51,7 +51,7 @@ export default async function () {
     ]);
   }
   printTable("Monitor: µs for each of a million instant tasks", [
-    ["Runtime", "Added", "Bare", "Monitored", "Extra", "Extra CPU", "Ratio"],
+    ["Runtime", "Added", "Bare", "Monitored", "Extra", "Extra CPU", "Speed"],
     ...cost,
   ]);
   printTable("Monitor: KiB of heap after so many million tasks", [

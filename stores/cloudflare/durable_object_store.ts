@@ -1,4 +1,4 @@
-import { checkFunction, checkObject } from "../../internal/check.ts";
+import { refuse } from "../../internal/check.ts";
 import { Store } from "../../queues/store.ts";
 import { registerStore } from "../link.ts";
 import { readStoreOptions, Session, type StoreOptions } from "../session.ts";
@@ -40,9 +40,17 @@ export class DurableObjectStore extends Store {
       options,
       "namespace",
     );
-    const namespace = checkObject("namespace", options.namespace);
-    checkFunction("namespace.idFromName", namespace.idFromName);
-    checkFunction("namespace.get", namespace.get);
+    const { namespace } = options;
+    if (
+      typeof namespace?.idFromName !== "function" ||
+      typeof namespace.get !== "function"
+    ) {
+      refuse(
+        "namespace",
+        "a Durable Object binding of LimitsObject",
+        namespace,
+      );
+    }
     const call = objectCaller(namespace, settings.name, settings.lease / 3);
     const session = new Session<StreamReporter>(settings);
     registerStore(
