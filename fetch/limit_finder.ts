@@ -27,6 +27,8 @@ export interface Failure {
 const HISTORY = 48;
 /** The pressure of two failures within about ten requests, and of four. */
 const [LOW_PRESSURE, HIGH_PRESSURE] = [1.35, 2.8];
+/** So many retries that all fail, while no other call does, are those of dead URLs. */
+const DEAD_RETRIES = 8;
 const [FIRST_PAUSE, LONGEST_PAUSE] = [100, 30_000];
 
 /** The limits found for one host. Every time is an argument, so it needs no clock. */
@@ -54,6 +56,8 @@ export class LimitFinder {
   #lastFirstAttempt = 0;
   /** How many failures to pass over, since the host has URLs that always fail. */
   #excuses = 0;
+  /** How many retries have got a bare 503 or timed out, with no untried call among them. */
+  #failedRetries = 0;
   /** The load of the last cut, if few requests had been accepted at it. */
   #lastRareLoad = 0;
   #triedPacing = false;
@@ -88,7 +92,7 @@ export class LimitFinder {
 
   /** Takes in a success, at which `running` requests hold a slot. */
   succeeded(
-    { number, load, sentAt }: LoadedRequest,
+    { number, load, sentAt, failures }: LoadedRequest,
     running: number,
     now: number,
   ): void {
@@ -102,6 +106,7 @@ export class LimitFinder {
     this.#latency += (Math.max(now - sentAt, 1) - this.#latency) /
       Math.min(this.#successes, 16);
     this.#lastSuccess = now;
+    if (failures) this.#failedRetries = 0;
     if (number <= this.#burstEnd) return;
     this.#streak = 0;
     this.isShut = false;
@@ -125,6 +130,7 @@ export class LimitFinder {
     this.#lastFailed = Math.max(this.#lastFailed, number);
     this.#pressure *= 0.85 ** accepted;
     if (!accepted) this.isShut = true;
+    if (this.#isFromDeadUrls(request, failure, accepted, now)) return 0;
     const pacing = this.rate.pace < Infinity;
     // While the concurrency rises freely, every load is a new one.
     const risesFreely = !pacing && !this.concurrency.refusedLevel;
@@ -160,6 +166,27 @@ export class LimitFinder {
       this.rate.shut();
     }
     return this.pause;
+  }
+
+  /**
+   * Many dead URLs in a row look like an outage. If their retries go on failing
+   * once another call has got through, it was none, and its cuts are undone.
+   */
+  #isFromDeadUrls(
+    { failures }: LoadedRequest,
+    { suggestsRate, wait }: Failure,
+    acceptedBefore: number,
+    now: number,
+  ): boolean {
+    if (!failures || suggestsRate || wait) this.#failedRetries = 0;
+    else this.#failedRetries++;
+    if (this.#failedRetries <= DEAD_RETRIES) return false;
+    if (acceptedBefore && this.rate.pace < Infinity) {
+      this.rate.stop();
+      this.concurrency.reopen(INITIAL, now);
+      this.#pressure = 0;
+    }
+    return true;
   }
 
   /** A URL that fails again while others succeed says nothing about its host. */

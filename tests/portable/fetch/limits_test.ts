@@ -345,6 +345,18 @@ describe("The limit of a host", () => {
     await finish(time, Promise.all(calls));
   });
 
+  it("recovers at once when a run of dead URLs has proved to be no outage", async () => {
+    using time = new FakeTime();
+    const answer = serving({ kind: "open" });
+    const { fetch, sent } = mocked(({ input }) => {
+      const n = Number(input.slice(URL_A.length));
+      return n >= 100 && n < 120 ? reply(503) : answer();
+    });
+    await finish(time, Promise.all(callMany(fetch, 300)));
+    const sentAt = (n) => sent.find(({ input }) => input === URL_A + n).at;
+    assertLess(sentAt(299) - sentAt(120), 60_000);
+  });
+
   it("does not freeze when the wall clock is set back", async () => {
     let now = Date.now();
     using _ = stubWallClock(() => now);
