@@ -3,6 +3,7 @@
 //
 // Its numbers were tuned in `tests/system/fetch/simulation.ts`.
 
+import { ChanceFailures } from "./chance_failures.ts";
 import { ConcurrencyLimit, INITIAL } from "./concurrency_limit.ts";
 import type { SentRequest } from "./quota.ts";
 import { RateLimit, type Run } from "./rate_limit.ts";
@@ -37,6 +38,7 @@ export class LimitFinder {
   readonly rate: RateLimit = new RateLimit();
   /** Whether requests in a row have failed, and none has got through since. */
   isShut = false;
+  readonly #chance = new ChanceFailures();
   #sent = 0;
   #failures = 0;
   #successes = 0;
@@ -97,6 +99,7 @@ export class LimitFinder {
     now: number,
   ): void {
     const { concurrency, rate } = this;
+    this.#chance.succeeded();
     // If even the first requests all failed, our load was not the cause.
     if (!this.#successes && this.#failures >= number - 1 && number > INITIAL) {
       concurrency.reopen(INITIAL, now);
@@ -122,6 +125,7 @@ export class LimitFinder {
     running: number,
     now: number,
   ): number {
+    if (!failure.wait && this.#isByChance(now)) return 0;
     const { number, failures } = request;
     // Requests overtake each other, so the server may have seen either load.
     const load = Math.max(request.load, running);
@@ -168,6 +172,21 @@ export class LimitFinder {
     return this.pause;
   }
 
+  /** Once failures prove to come by chance, the cuts for them are undone. */
+  #isByChance(now: number): boolean {
+    const wasKnown = this.#chance.share > 0;
+    this.#chance.failed(now);
+    if (!this.#chance.share) return false;
+    if (!wasKnown) this.#undoCuts(now);
+    return true;
+  }
+
+  #undoCuts(now: number): void {
+    this.rate.stop();
+    this.concurrency.reopen(INITIAL, now);
+    this.#pressure = 0;
+  }
+
   /**
    * Many dead URLs in a row look like an outage. If their retries go on failing
    * once another call has got through, it was none, and its cuts are undone.
@@ -181,11 +200,7 @@ export class LimitFinder {
     if (!failures || suggestsRate || wait) this.#failedRetries = 0;
     else this.#failedRetries++;
     if (this.#failedRetries <= DEAD_RETRIES) return false;
-    if (acceptedBefore && this.rate.pace < Infinity) {
-      this.rate.stop();
-      this.concurrency.reopen(INITIAL, now);
-      this.#pressure = 0;
-    }
+    if (acceptedBefore && this.rate.pace < Infinity) this.#undoCuts(now);
     return true;
   }
 

@@ -103,6 +103,10 @@ export const SCENARIOS = {
     Array(4).fill({ server: { kind: "open" }, dead: 0.05 }),
   "No limit, 1% of the requests 503 by chance": () =>
     Array(4).fill({ server: { kind: "open", flaky: 0.01 } }),
+  "No limit, 10% of the requests 503 or 429 by chance": () =>
+    [503, 429].map((status) => (
+      { server: { kind: "open", flaky: 0.1, status }, count: 3000 }
+    )),
 };
 
 /** Simulates every run of a scenario with each seed, and sums them up. */

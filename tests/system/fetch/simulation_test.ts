@@ -30,6 +30,7 @@ const BOUNDS = {
   "No limit, 1% of the URLs always 503": [0.9, 0],
   "No limit, 5% of the URLs always 503": [0.55, 0],
   "No limit, 1% of the requests 503 by chance": [0.9, 0.015],
+  "No limit, 10% of the requests 503 or 429 by chance": [0.45, 0.12],
 };
 
 describe("The limits of a host, in simulated time,", () => {
@@ -73,6 +74,21 @@ describe("The limits of a host, in simulated time,", () => {
         assertEquals([refused, failed], [0, 0], JSON.stringify(run));
       }
     }
+  });
+
+  it("find a real limit that comes after failures by chance", () => {
+    const before = { kind: "open", flaky: 0.15 };
+    const after = { kind: "bucket", burst: 10, perSecond: 50 };
+    const statuses = [];
+    simulate({
+      server: { kind: "changing", before, after, at: 1000 },
+      count: 2500,
+      latency: 40,
+      trace: ({ status, limits }) => statuses.push([status, limits.pace]),
+    });
+    assertEquals(statuses[900][1], Infinity);
+    const refused = statuses.slice(-1000).filter(([status]) => status !== 200);
+    assertLessOrEqual(refused.length, 30);
   });
 
   it("follow a rate that falls or rises", () => {
