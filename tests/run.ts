@@ -37,6 +37,7 @@ const PARTS = {
   firefox: [inFirefox, "portable", "threads"],
   workerd: [inWorkerd, "portable"],
   system: [inDeno, "system"],
+  alone: [inDeno, "alone"],
 };
 
 const names = Deno.args.filter((arg) => arg in PARTS);
@@ -70,7 +71,7 @@ async function runPart(name, part) {
 }
 
 async function runParts(parts) {
-  for (const [name, [runIn, ...folders]] of parts) {
+  for (const [name, [runIn, ...folders]] of Object.entries(parts)) {
     const files = chosen.filter((file) => folders.includes(file.split("/")[1]));
     if (files.length === 0 || (names.length && !names.includes(name))) continue;
     const folder = join(scratch.path, name);
@@ -87,8 +88,9 @@ async function runParts(parts) {
 }
 
 // The system tests spend most of their time waiting, so they run beside the rest.
-const lanes = Map.groupBy(Object.entries(PARTS), ([name]) => name === "system");
-await Promise.all([...lanes.values()].map(runParts));
+const { system, alone, ...runtimes } = PARTS;
+await Promise.all([runParts(runtimes), runParts({ system })]);
+await runParts({ alone });
 
 const skipped = total.skipped ? `, ${total.skipped} skipped` : "";
 console.log(`${total.passed} passed, ${total.failed} failed${skipped}`);
