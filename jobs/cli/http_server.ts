@@ -75,9 +75,7 @@ async function postJob(
   { intake, token }: HttpContext,
 ): Promise<Response> {
   if (incoming.method !== "POST") {
-    {
-      throw new HttpError(405, "method must be POST", { allow: "POST" });
-    }
+    throw new HttpError(405, "method must be POST", { allow: "POST" });
   }
   const refusal = tokenRefusal(incoming, token, "POST /jobs");
   if (refusal) throw intake.refuse("http", ...refusal);

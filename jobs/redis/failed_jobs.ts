@@ -12,46 +12,65 @@ import type { FailedJob } from "../types.ts";
 import { type JobFormat, queueKey } from "./format.ts";
 import { MALFORMED_CLASS } from "./payload.ts";
 
-const PAGE = 100;
+/** Bounds on a page, as Redis serves nobody else while it reads one. */
+const PAGE_ENTRIES = 100;
+const PAGE_BYTES = 256 * 1024;
 
 /**
  * A client replaces bytes that are not UTF-8, and then could neither find an entry
  * again nor requeue it unchanged. So entries travel with a character for each byte.
  */
 const BYTES = String.raw`
-local function encode(bytes)
-  return (bytes:gsub("[\128-\255]", function(char)
-    return string.char(192 + math.floor(char:byte() / 64), 128 + char:byte() % 64)
-  end))
+local charOfByte, byteOfChar = {}, {}
+for code = 128, 255 do
+  local byte, char = string.char(code), string.char(192 + math.floor(code / 64), 128 + code % 64)
+  charOfByte[byte], byteOfChar[char] = char, byte
 end
-local function decode(text)
-  return (text:gsub("([\194\195])(.)", function(high, low)
-    return string.char((high:byte() - 192) * 64 + low:byte() - 128)
-  end))
-end
+local function encode(bytes) return (bytes:gsub("[\128-\255]", charOfByte)) end
+local function decode(text) return (text:gsub("[\194\195].", byteOfChar)) end
 `;
 
-/** Entries and scores from ARGV[1] down. A page ends only where the score changes. */
-const SET_PAGE = `${BYTES}
-local last = redis.call("ZREVRANGEBYSCORE", KEYS[1], ARGV[1], "-inf", "WITHSCORES", "LIMIT", ${PAGE} - 1, 1)
-local page = redis.call("ZREVRANGEBYSCORE", KEYS[1], ARGV[1], last[2] or "-inf", "WITHSCORES")
-for index = 1, #page, 2 do page[index] = encode(page[index]) end
-return page
+/** Collects a page. Its entries are read one at a time, as any may be large. */
+const PAGE = `${BYTES}
+local page, size = {}, 0
+local function add(entry)
+  page[#page + 1], size = encode(entry), size + #entry
+end
+local function isFull() return #page >= ${PAGE_ENTRIES} or size >= ${PAGE_BYTES} end
 `;
 
 /**
- * The entries up to the index ARGV[1], and the index of the first. ARGV[2] is the
- * entry that was there, which has moved if others have removed older ones.
+ * The entries below the score ARGV[1], their scores, and whether more follow. A
+ * page ends only where the score changes.
  */
-const LIST_PAGE = `${BYTES}
-local last = math.min(tonumber(ARGV[1]), redis.call("LLEN", KEYS[1]) - 1)
-if ARGV[2] and redis.call("LINDEX", KEYS[1], last) ~= decode(ARGV[2]) then
-  last = math.min(last, redis.call("LPOS", KEYS[1], decode(ARGV[2]), "RANK", -1) or last)
+const SET_PAGE = `${PAGE}
+local first = ARGV[1] and redis.call("ZCOUNT", KEYS[1], ARGV[1], "+inf") or 0
+local scores = {}
+while true do
+  local rank = first + #page
+  local entry, score = unpack(redis.call("ZREVRANGE", KEYS[1], rank, rank, "WITHSCORES"))
+  if not entry then return { page, scores, 0 } end
+  if isFull() and score ~= scores[#scores] then return { page, scores, 1 } end
+  add(entry)
+  scores[#page] = score
 end
-local first = math.max(0, last - ${PAGE})
-local page = redis.call("LRANGE", KEYS[1], first, last)
-for index = 1, #page do page[index] = encode(page[index]) end
-return { first, page }
+`;
+
+/**
+ * The entries from the index ARGV[1] down, and the index of the last. ARGV[2] is the
+ * entry that was at ARGV[1], which has moved if others have removed older ones. If
+ * it is gone too, the page begins below ARGV[3], the entry that was listed last.
+ */
+const LIST_PAGE = `${PAGE}
+local function find(text) return redis.call("LPOS", KEYS[1], decode(text), "RANK", -1) end
+local first = math.min(tonumber(ARGV[1]), redis.call("LLEN", KEYS[1]) - 1)
+if ARGV[2] and redis.call("LINDEX", KEYS[1], first) ~= decode(ARGV[2]) then
+  first = math.min(first, find(ARGV[2]) or (find(ARGV[3]) or math.huge) - 1)
+end
+while #page <= first and (#page < 2 or not isFull()) do
+  add(redis.call("LINDEX", KEYS[1], first - #page))
+end
+return { page, first + 1 - #page }
 `;
 
 /** Removes an entry. With more keys it first queues a payload, so a failure loses nothing. */
@@ -95,27 +114,29 @@ export class FailedJobs {
   }
 
   async *#listSet(): AsyncIterable<FailedJob> {
-    for (let below = "+inf";;) {
-      const page = await this.#eval<string[]>(SET_PAGE, [], [below]);
-      for (let index = 0; index < page.length; index += 2) {
-        yield this.#toJob(page[index]!, Number(page[index + 1]) * 1000);
+    for (let cursor: string[] = [];;) {
+      const [page, scores, hasMore] = await this.#eval<
+        [string[], string[], number]
+      >(SET_PAGE, [], cursor);
+      for (const [index, entry] of page.entries()) {
+        yield this.#toJob(entry, Number(scores[index]) * 1000);
       }
-      if (page.length < 2 * PAGE) return;
-      below = `(${page.at(-1)}`;
+      if (!Number(hasMore)) return;
+      cursor = [scores.at(-1)!];
     }
   }
 
   async *#listList(): AsyncIterable<FailedJob> {
     for (let cursor: (number | string)[] = [2 ** 32];;) {
-      const [first, page] = await this.#eval<[number, string[]]>(
+      const [page, last] = await this.#eval<[string[], number]>(
         LIST_PAGE,
         [],
         cursor,
       );
-      const hasMore = Number(first) > 0;
+      const hasMore = Number(last) > 0;
       // It marks the place, so it is kept from the caller, who might remove it.
-      if (hasMore) cursor = [first, page.shift()!];
-      for (const entry of page.reverse()) yield this.#toJob(entry, 0);
+      if (hasMore) cursor = [last, page.pop()!, page.at(-1)!];
+      for (const entry of page) yield this.#toJob(entry, 0);
       if (!hasMore) return;
     }
   }
@@ -135,8 +156,13 @@ export class FailedJobs {
     };
     try {
       const job = { failedAt: storedAt, ...format.readFailed(text) };
-      const retry = () =>
-        remove([queueKey(format.prefix, job.queue), `${format.prefix}queues`], [
+      // A worker's stand-in for what was no job would only fail again, and lose its cause.
+      const retry = async () =>
+        job.name !== MALFORMED_CLASS &&
+        await remove([
+          queueKey(format.prefix, job.queue),
+          `${format.prefix}queues`,
+        ], [
           format.front === "LEFT" ? "RPUSH" : "LPUSH",
           format.resetFailed(entry),
           job.queue,

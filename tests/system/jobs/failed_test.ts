@@ -5,12 +5,13 @@ import { ClosedError } from "@maxgo/dispatch";
 import {
   assert,
   assertEquals,
+  assertLess,
   assertRejects,
   assertStringIncludes,
   assertThrows,
 } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
-import { listFailed } from "../../portable/jobs/support.ts";
+import { captureLog, listFailed, until } from "../../portable/jobs/support.ts";
 import { range } from "../../support/helpers.ts";
 import { NEEDS_REDIS } from "../../support/redis.ts";
 import { redisJobs } from "../../support/redis_jobs.ts";
@@ -97,6 +98,54 @@ for (
       }
       assertEquals((await listFailed(jobs)).length, 1);
     });
+
+    test(
+      "does not retry a worker's stand-in for what was no job",
+      async (jobs, _client, store) => {
+        using _log = captureLog();
+        await store.push("{");
+        const worker = jobs.work({ default: 1 });
+        const job = await until(async () => (await listFailed(jobs))[0]);
+        await worker.close();
+        assertEquals(
+          [job.name, job.args, await job.retry(), await job.remove()],
+          ["Dispatch::Malformed", ["{"], false, true],
+        );
+      },
+    );
+
+    test(
+      "reads few entries at once if they are large",
+      async (jobs, client) => {
+        const large = (n) => entry(`[${n},"${"x".repeat(300_000)}"]`);
+        await add(client, range(12).map(large), (n) => n);
+        const sent = async () =>
+          Number(
+            (await client.info()).match(/total_net_output_bytes:(\d+)/)[1],
+          );
+        const before = await sent();
+        await listFailed(jobs, { limit: 1 });
+        assertLess(await sent() - before, 1_000_000);
+        const all = await listFailed(jobs);
+        assertEquals(all.map(({ args }) => args[0]), range(12).reverse());
+      },
+    );
+
+    test(
+      "lists none twice while others remove the next entries",
+      async (jobs, client, store) => {
+        // Each is a page of its own.
+        const large = (n) => entry(`[${n},"${"x".repeat(300_000)}"]`);
+        await add(client, range(6).map(large), (n) => n);
+        const others = await listFailed(store.jobs());
+        const seen = [];
+        for await (const job of jobs.failed()) {
+          if (seen.push(job.args[0]) !== 2) continue;
+          for (const other of others.slice(2, 4)) await other.remove();
+        }
+        assertEquals(seen, [5, 4, 1, 0]);
+      },
+    );
 
     test(
       "pages while entries are retried, added and dropped",
