@@ -22,6 +22,7 @@ export interface Transport {
  * retry. One report is under way at a time, so under load each has many changes.
  */
 export class CallReporter implements Reporter {
+  readonly canPark = true;
   readonly #subject: Subject;
   readonly #session: Session;
   readonly #transport: Transport;

@@ -1,5 +1,6 @@
 import { clock } from "../internal/clock.ts";
 import type { Outbox } from "./outbox.ts";
+import type { ParkedLanes } from "./parked_lanes.ts";
 import type { Permits } from "./permits.ts";
 import {
   deduct,
@@ -12,6 +13,7 @@ import {
   VERSION,
 } from "./protocol.ts";
 import type { Session } from "./session.ts";
+import { decodeName } from "./snapshot.ts";
 
 /** How many groups a report lists, beyond those that are known to be blocked. */
 const MIN_LANES = 32;
@@ -20,6 +22,7 @@ const MIN_LANES = 32;
 export interface Subject {
   readonly outbox: Outbox;
   readonly permits: Permits;
+  readonly parked: ParkedLanes;
   /** Whether any task waits or runs. */
   readonly hasTasks: boolean;
   /** Whether it has a permit that its dispatch is going to use. */
@@ -32,16 +35,17 @@ export interface Subject {
   fail(error: unknown): void;
 }
 
-type Claims = Pick<Snapshot, "held" | "lanes" | "slots" | "starts">;
+type Claims = Pick<Snapshot, "held" | "lanes" | "parked" | "slots" | "starts">;
 
 /** Whether a queue holds something or waits for something, and so needs a lease. */
-export function hasClaims({ lanes, held }: Claims): boolean {
-  return lanes.length > 0 || Object.keys(held).length > 0;
+export function hasClaims({ lanes, parked, held }: Claims): boolean {
+  return lanes.length > 0 || !!parked || Object.keys(held).length > 0;
 }
 
 /** Equal for two claims to which the store would give the same answers. */
-function fingerprint({ held, lanes, slots, starts }: Claims): string {
+function fingerprint({ held, lanes, parked, slots, starts }: Claims): string {
   const lines = Object.entries(held).map((entry) => entry.join(" "));
+  if (parked) lines.push("parked");
   for (const { group, resuming, asks } of lanes) {
     if (!(resuming ? slots : starts)) continue;
     for (const [index, { key, count, needs }] of asks.entries()) {
@@ -69,6 +73,8 @@ export class Client {
   #maxLanes = MIN_LANES;
   /** Until when the store is sure to keep the last report. */
   #leaseEnd = 0;
+  /** The groups recalled since the last report. A recall can overtake its reply. */
+  readonly #recalled = new Set<string>();
 
   constructor(subject: Subject, session: Session) {
     this.#subject = subject;
@@ -115,6 +121,8 @@ export class Client {
         { ...lane, asks: lane.asks.map((ask) => ({ ...ask })) }
       )),
     };
+    this.#recalled.clear();
+    this.#subject.parked.forgetTurns();
     const number = ++this.number;
     return {
       version: VERSION,
@@ -127,11 +135,14 @@ export class Client {
   }
 
   answered(report: Report, sentAt: number, reply: Reply): void {
+    // The store recalls nothing from a queue whose lease has run out.
+    if (!this.hasLease) this.#subject.parked.clear();
     this.extendLease(sentAt + report.lease);
     if (report.lanes.length) this.#maxLanes = MIN_LANES + 2 * reply.blocked;
     this.#subject.outbox.acknowledge(report, reply);
     this.#subject.permits.setClock(reply);
     this.#session.answered();
+    this.#park(reply);
     this.receive(reply);
   }
 
@@ -140,10 +151,33 @@ export class Client {
     const { permits } = this.#subject;
     for (const grant of grants) {
       if (grant.number <= permits.seen) continue;
-      if (permits.add(grant, this.#leaseEnd)) this.#expect(grant);
+      if (!grant.count) this.#recall(grant);
+      else if (permits.add(grant, this.#leaseEnd)) this.#expect(grant);
       else this.doubt();
     }
     if (permits.first) this.#subject.wake();
+  }
+
+  #park({ parked = [], time }: Reply): void {
+    if (!parked.length) return;
+    for (const lane of parked) {
+      if (!this.#recalled.has(lane.group)) this.#subject.parked.add(lane, time);
+    }
+    // The dispatch keeps the time at which they come back.
+    this.#subject.wake();
+    if (!this.#told) return;
+    const groups = new Set(parked.map(({ group }) => group));
+    this.#told.parked = parked.length;
+    this.#told.lanes = this.#told.lanes
+      .filter(({ group, resuming }) => resuming || !groups.has(group));
+  }
+
+  #recall({ number, group }: Grant): void {
+    this.#subject.permits.seen = number;
+    this.#subject.parked.unpark(decodeName(group));
+    this.#recalled.add(group);
+    // Others wait for the answer, even if there is no such lane any more.
+    this.doubt();
   }
 
   /**

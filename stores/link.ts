@@ -12,6 +12,7 @@ import {
 } from "../queues/store.ts";
 import type { Subject } from "./client.ts";
 import { Outbox, type Receipt } from "./outbox.ts";
+import { ParkedLanes } from "./parked_lanes.ts";
 import { Permits } from "./permits.ts";
 import type { Snapshot } from "./protocol.ts";
 import type { Reporter, Session } from "./session.ts";
@@ -22,6 +23,9 @@ import {
   type Room,
   SnapshotWriter,
 } from "./snapshot.ts";
+
+/** Parking takes some calls, so a queue with only this many lanes does without. */
+const FEW_LANES = 8;
 
 type MakeReporter = (queue: Subject) => Reporter;
 
@@ -42,6 +46,7 @@ class Link<T extends Queued> implements StoreLink<T>, Subject {
   readonly fallback: Account | undefined;
   readonly outbox = new Outbox();
   readonly permits = new Permits(this.outbox);
+  readonly parked = new ParkedLanes();
   readonly #queue: SharedQueue<T>;
   readonly #session: Session;
   readonly #writer: SnapshotWriter<T>;
@@ -57,7 +62,7 @@ class Link<T extends Queued> implements StoreLink<T>, Subject {
     this.fallback = session.settings.fallback;
     this.#queue = queue;
     this.#session = session;
-    this.#writer = new SnapshotWriter(queue);
+    this.#writer = new SnapshotWriter(queue, this.parked);
     this.#reporter = makeReporter(this);
     queue.order.judgesLimits = false;
   }
@@ -94,7 +99,7 @@ class Link<T extends Queued> implements StoreLink<T>, Subject {
 
   next(resumingOnly: boolean): Member<T> | undefined {
     const { order } = this.#queue;
-    order.wakeAt = order.wakeSleepers();
+    order.wakeAt = Math.min(order.wakeSleepers(), this.parked.unparkDue());
     return this.#granted(!resumingOnly);
   }
 
@@ -156,18 +161,30 @@ class Link<T extends Queued> implements StoreLink<T>, Subject {
   }
 
   snapshot(maxLanes: number): Snapshot {
+    const { parked } = this;
     this.permits.refundAll();
+    // Parked lanes need a lease, which an idle or stopped queue should not renew.
+    const isStopped = !this.#room.slots && !this.#queue.total.running;
+    if (isStopped || !maxLanes || !this.#queue.length()) parked.clear();
+    parked.unparkDue();
+    const waiting = this.#writer.waiting(this.#room, maxLanes);
+    const mayPark = this.#reporter.canPark &&
+      (parked.size > 0 || waiting.lanes.length > FEW_LANES);
     return {
       seen: this.permits.seen,
       held: this.#writer.held(),
-      ...this.#writer.waiting(this.#room, maxLanes),
+      ...waiting,
+      parked: mayPark ? parked.size : undefined,
       changes: this.outbox.changes(),
     };
   }
 
   setAway(away: boolean): void {
     const { order } = this.#queue;
-    if (away) this.permits.refundAll();
+    if (away) {
+      this.permits.refundAll();
+      this.parked.clear();
+    }
     if (!this.fallback || order.judgesLimits === away) return;
     order.judgesLimits = away;
     for (const group of order.all()) order.review(group);

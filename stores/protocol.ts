@@ -4,6 +4,10 @@
 // store answers with grants, and keeps them until a report acknowledges them. So
 // any message may be lost, repeated or late. Both sides ignore fields and kinds
 // that they do not know, which lets later releases add to it.
+//
+// Each listed lane costs time in every call. So the store may park a lane that
+// only time can free: its queue does not list it until then. The store recalls
+// it sooner after a refund, and before another task of its group would start.
 
 /** The version of the messages and of the stored data. */
 export const VERSION = 1;
@@ -37,6 +41,8 @@ export interface Lane {
   group: string;
   resuming: boolean;
   asks: Ask[];
+  /** The turn with which it was parked, if it has just come back. */
+  turn?: number | undefined;
 }
 
 /** Something that the store must do once. */
@@ -56,6 +62,8 @@ export interface Snapshot {
   /** What its running tasks hold, by meter. */
   held: Record<string, number>;
   lanes: Lane[];
+  /** How many more lanes are parked. Absent: the store must park none. */
+  parked?: number | undefined;
   /** Those that have not been acknowledged, with rising numbers. */
   changes: (Change & { number: number })[];
 }
@@ -79,6 +87,7 @@ export interface Grant {
   group: string;
   resuming: boolean;
   needs: string;
+  /** 0 recalls the group's parked lane: the next report should list it. */
   count: number;
   time: number;
   /** Its lease ran out, so it may only be given back. */
@@ -96,12 +105,23 @@ export interface Notice {
   wait?: number;
 }
 
+/** A lane of new starts that the store has taken out of a report. */
+export interface Parking {
+  group: string;
+  /** Those of its first task. With other needs, it must be listed again. */
+  needs: string;
+  /** When to list it again, by the store's clock. */
+  until: number;
+  turn: number;
+}
+
 /** The notice that answers a report. */
 export interface Reply extends Notice {
   /** How many of the lanes wait for a limit of their own group. */
   blocked: number;
   /** The changes from the number `from` on were made at `time`. */
   changed?: { from: number; time: number };
+  parked?: Parking[];
 }
 
 /** Takes tasks that have been granted out of a lane, and of the free slots. */

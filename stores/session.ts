@@ -31,6 +31,8 @@ export interface StoreOptions {
 /** Decides when, and from where, one queue reports to its store. */
 export interface Reporter {
   readonly id: string;
+  /** Whether the store may park lanes. It needs one report at a time. */
+  readonly canPark?: boolean;
   /** There may be something new. `byCaller`: the code now running has caused it. */
   changed(byCaller?: boolean): void;
   /** The store has gone away, or come back. */

@@ -2,9 +2,10 @@
 
 import type { Account } from "../queues/account.ts";
 import type { Group, Member } from "../queues/group.ts";
-import { amountOf, type Cost } from "../queues/limits.ts";
+import { amountOf, type Cost, type Limits } from "../queues/limits.ts";
 import type { Queued } from "../queues/queue.ts";
 import type { SharedQueue } from "../queues/store.ts";
+import type { ParkedLanes } from "./parked_lanes.ts";
 import type { Ask, Lane, Need } from "./protocol.ts";
 
 /** The most tasks, and the most different asks, that one lane lists. */
@@ -63,11 +64,16 @@ export class SnapshotWriter<T extends Queued> {
   readonly #queue: SharedQueue<T>;
   /** The groups that have started a task, and may still run it. */
   readonly #holders = new Set<Group<T>>();
-  /** The last answer of `needsOf`, and all that it depends on. */
-  #last: { needs: string; inputs: unknown[] } = { needs: "", inputs: [] };
+  readonly #parked: ParkedLanes;
+  /** The last answer of `needsOf` for each lane, and all that it depends on. */
+  readonly #lastNeeds = new WeakMap<
+    object,
+    { needs: string; cost: Cost; own: Limits; total: Limits }
+  >();
 
-  constructor(queue: SharedQueue<T>) {
+  constructor(queue: SharedQueue<T>, parked: ParkedLanes) {
     this.#queue = queue;
+    this.#parked = parked;
   }
 
   /** Notes that a group runs a task. */
@@ -80,14 +86,22 @@ export class SnapshotWriter<T extends Queued> {
     const { order, total } = this.#queue;
     const { group: { name, account }, lane, isStart } = member;
     const cost = order.costOf(member);
-    const inputs = [lane, cost, account.limits, total.limits];
-    if (inputs.some((input, index) => input !== this.#last.inputs[index])) {
-      const needs: Need[] = [];
-      addNeeds(needs, name, account, cost, isStart);
-      addNeeds(needs, undefined, total, cost, isStart);
-      this.#last = { needs: JSON.stringify(needs), inputs };
-    }
-    return this.#last.needs;
+    const last = this.#lastNeeds.get(lane);
+    if (
+      last && last.cost === cost && last.own === account.limits &&
+      last.total === total.limits
+    ) return last.needs;
+    const list: Need[] = [];
+    addNeeds(list, name, account, cost, isStart);
+    addNeeds(list, undefined, total, cost, isStart);
+    const needs = JSON.stringify(list);
+    this.#lastNeeds.set(lane, {
+      needs,
+      cost,
+      own: account.limits,
+      total: total.limits,
+    });
+    return needs;
   }
 
   /** What the running tasks hold, by meter. */
@@ -114,15 +128,26 @@ export class SnapshotWriter<T extends Queued> {
     for (const group of this.#queue.order.ready) {
       if (!room.slots || lanes.length >= maxLanes) break;
       for (const resuming of [true, false]) {
+        if (!resuming && this.#staysParked(group)) continue;
         const asks = this.#asks(group, resuming, room);
         if (!asks.length) continue;
-        lanes.push({ group: encodeName(group.name), resuming, asks });
+        const turn = resuming ? undefined : this.#parked.turnOf(group.name);
+        lanes.push({ group: encodeName(group.name), resuming, asks, turn });
         for (const { count } of asks) listed += count || 1;
       }
     }
     // More room than that makes no difference, and so needs no new report.
     const slots = Math.min(room.slots, listed);
     return { slots, starts: Math.min(room.starts, slots), lanes };
+  }
+
+  /** A cheaper task, or new limits, may fit before the time that the store gave. */
+  #staysParked({ name, starting: { first } }: Group<T>): boolean {
+    const needs = this.#parked.needsOf(name);
+    if (!needs) return false;
+    if (first && this.needsOf(first) === needs) return true;
+    this.#parked.unpark(name);
+    return false;
   }
 
   #asks(group: Group<T>, resuming: boolean, room: Room): Ask[] {

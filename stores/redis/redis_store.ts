@@ -95,7 +95,8 @@ export class RedisStore extends Store implements AsyncDisposable {
 
   async #send(report: Report): Promise<Reply> {
     // Only a queue that waits can be sent a notice.
-    if (report.lanes.length || this.#session.away) await this.#listen();
+    const waits = report.lanes.length || report.parked;
+    if (waits || this.#session.away) await this.#listen();
     try {
       const args = [JSON.stringify(report)];
       return JSON.parse(

@@ -14,7 +14,8 @@ local function isActive(record)
   for _, grant in ipairs(record.grants) do
     if not grant.lapsed then return true end
   end
-  return #record.lanes > 0 or next(record.held) ~= nil
+  return #record.lanes > 0 or (record.parked or 0) > 0 or
+    next(record.held) ~= nil
 end
 
 local function retire(record)
@@ -48,7 +49,7 @@ local function applyReport(record, report)
   for _, lane in ipairs(report.lanes) do
     local name = laneName(lane)
     local old = before[name]
-    lane.turn = old and old.turn or nextTurn()
+    lane.turn = old and old.turn or min(lane.turn or INFINITY, nextTurn())
     lane.heldBack = old and old.heldBack
     lanes[name] = lane
   end
@@ -56,6 +57,7 @@ local function applyReport(record, report)
   record.leaseEnd = now + report.lease
   record.slots, record.starts = report.slots, report.starts
   record.held, record.lanes = report.held, report.lanes
+  record.parked = report.parked
   record.granted = max(record.granted, report.seen)
   for _, grant in ipairs(record.grants) do
     if grant.number > report.seen then
@@ -87,7 +89,7 @@ end
 `;
 
 const ROUND = `
-local REFILL_TIME = 250
+local REFILL_TIME, MIN_PARK_TIME = 250, 100
 local outcomes, groups, open = {}, {}, {}
 
 local function earlier(a, b)
@@ -115,6 +117,20 @@ local function wake(contender, time)
   contender.owner.wakeAt = min(contender.owner.wakeAt, time)
 end
 
+local function listsStarts(group, owner)
+  for _, contender in ipairs(group) do
+    if contender.owner == owner and not contender.lane.resuming then
+      return true
+    end
+  end
+  return false
+end
+
+local function groupOf(name)
+  if not groups[name] then groups[name] = { name = name, awaitedUntil = 0 } end
+  return groups[name]
+end
+
 local function addRecord(record)
   local owner = { record = record, wakeAt = INFINITY, blocked = 0 }
   outcomes[record.client] = owner
@@ -127,10 +143,37 @@ local function addRecord(record)
     end
   end
   for _, lane in ipairs(record.lanes) do
-    local group = groups[lane.group] or { name = lane.group }
-    groups[lane.group] = group
+    local group = groupOf(lane.group)
     group[#group + 1] = { lane = lane, owner = owner, group = group }
   end
+  for _, grant in ipairs(record.grants) do
+    if grant.count == 0 and grant.time + REFILL_TIME > now then
+      local group = groupOf(grant.group)
+      if not listsStarts(group, owner) then
+        group.awaitedUntil = max(group.awaitedUntil, grant.time + REFILL_TIME)
+      end
+    end
+  end
+end
+
+local function recall(group)
+  if group.isRecalled then return false end
+  group.isRecalled = true
+  local waits = false
+  for _, client in ipairs(takeParked(group.name)) do
+    local owner = outcomes[client]
+    local record = owner and owner.record
+    if record and (record.parked or 0) > 0 and not listsStarts(group, owner) then
+      record.granted = record.granted + 1
+      record.grants[#record.grants + 1] = {
+        number = record.granted, group = group.name, resuming = false,
+        needs = "[]", count = 0, time = now,
+      }
+      group.awaitedUntil = now + REFILL_TIME
+      owner.changed, owner.granted, waits = true, true, true
+    end
+  end
+  return waits
 end
 
 local function isWaiting(contender)
@@ -151,6 +194,7 @@ local function judge(group)
   group.next, group.resuming = nil, nil
   if not first then return end
   local paused = pausedUntil(group.name)
+  if paused == 0 then paused = group.awaitedUntil end
   if paused > 0 then wake(first, paused)
   elseif canHold(needsOf(first), false) then
     if resuming and canHold(needsOf(resuming), false) then
@@ -237,11 +281,38 @@ end
 
 local function runRound()
   for _, record in pairs(active) do addRecord(record) end
+  for _, name in ipairs(refunded) do recall(groupOf(name)) end
   judgeAll()
   for contender in choose do
-    if contender.lane.asks[1].count > 0 then grant(contender)
+    if recall(contender.group) then judge(contender.group)
+    elseif contender.lane.asks[1].count > 0 then grant(contender)
     elseif not awaitRefill(contender) then break end
   end
+end
+
+local function park(record)
+  local parked, kept = {}, {}
+  for _, lane in ipairs(record.lanes) do
+    local group, time = groups[lane.group], 0
+    if group.blocked and not lane.resuming and lane.asks[1] then
+      time = INFINITY
+      for _, contender in ipairs(group) do
+        local ask = contender.lane.asks[1]
+        if ask then time = min(time, blockedUntil(ask.needs, false)) end
+      end
+      time = max(time, pausedUntil(lane.group))
+    end
+    if time < now + MIN_PARK_TIME then kept[#kept + 1] = lane
+    else
+      addParked(lane.group, record.client, time + REFILL_TIME)
+      parked[#parked + 1] = {
+        group = lane.group, needs = lane.asks[1].needs, ["until"] = time,
+        turn = lane.turn,
+      }
+    end
+  end
+  record.lanes, record.parked = kept, record.parked + #parked
+  return parked[1] and parked
 end
 `;
 
@@ -258,7 +329,7 @@ local function expire()
   end
   for _, record in pairs(active) do
     if record.leaseEnd <= now then
-      record.held, record.lanes = {}, {}
+      record.held, record.lanes, record.parked = {}, {}, nil
       for _, grant in ipairs(record.grants) do grant.lapsed = true end
       retire(record)
     end
@@ -294,16 +365,18 @@ end
 expire()
 local record = findRecord(report)
 active[report.client] = record
-if report.number > record.number then
+local isNew = report.number > record.number
+if isNew then
   applyReport(record, report)
   applyChanges(record, report)
 end
 runRound()
+local parked = isNew and record.parked and park(record) or nil
 saveLogs()
 
 local own = outcomes[report.client]
 local reply = tell(own)
-reply.blocked, reply.changed = own.blocked, record.changed
+reply.blocked, reply.changed, reply.parked = own.blocked, record.changed, parked
 if not isActive(record) then
   retire(record)
   outcomes[report.client] = nil

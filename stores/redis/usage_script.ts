@@ -64,7 +64,7 @@ end
 -- Logs of charges
 
 local MAX_SCAN = 64
-local logs = {}
+local logs, refunded = {}, {}
 
 local function chargeKey(log, index)
   return "charge:" .. index .. ":" .. log.name
@@ -156,6 +156,7 @@ local function addCharge(meter, amount, interval)
 end
 
 local function refund(meter, amount, time)
+  refunded[#refunded + 1] = meter:match("^(.-)\\n")
   local log = logOf(meter)
   local low, high = log.row.head, log.row.tail
   while low < high do
@@ -245,5 +246,30 @@ local function pause(group, duration)
   local time = max(now + duration, pausedUntil(group))
   meta.paused = max(meta.paused, time)
   setRow("pause:" .. group, time, time)
+end
+
+local function parkedRow(key)
+  -- Most names have nothing parked, and a row may outlast its time by a few calls.
+  local row = (meta.parked or 0) > now and getRow(key)
+  return row and row.expiry > now and row or nil
+end
+
+local function addParked(group, client, expiry)
+  local key = "parked:" .. group
+  local row = parkedRow(key) or { clients = {}, expiry = expiry }
+  local index = 1
+  while row.clients[index] and row.clients[index] ~= client do
+    index = index + 1
+  end
+  row.clients[index], row.expiry = client, max(row.expiry, expiry)
+  meta.parked = max(meta.parked or 0, expiry)
+  setRow(key, row, row.expiry)
+end
+
+local function takeParked(group)
+  local key = "parked:" .. group
+  local row = parkedRow(key)
+  if row then deleteRow(key) end
+  return row and row.clients or {}
 end
 `;

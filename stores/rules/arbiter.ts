@@ -42,16 +42,21 @@ export class Arbiter {
       this.table.get<ClientRecord>(idleKey) ?? newRecord(report);
     this.table.delete(idleKey);
     this.active.set(report.client, record);
-    if (report.number > record.number) {
+    const isNew = report.number > record.number;
+    if (isNew) {
       applyReport(record, report, now, this.#nextTurn);
       applyChanges(record, report, now, usage);
     }
 
-    const outcomes = this.#runRound(usage, now);
-    const own = outcomes.find((outcome) => outcome.record === record)!;
-    const others = outcomes.filter((outcome) => outcome !== own);
+    const round = this.#runRound(usage, now);
+    const mayPark = isNew && record.parked !== undefined;
+    const parked = mayPark ? round.park(record) : [];
+    usage.save();
+    const own = round.outcomes.get(report.client)!;
+    const others = [...round.outcomes.values()].filter((one) => one !== own);
     const reply: Reply = { ...tell(own, now), blocked: own.blocked };
     if (record.changed) reply.changed = record.changed;
+    if (parked.length) reply.parked = parked;
     if (record.lanes.length) {
       // Nobody else would notice that a dead queue's slots have come free.
       for (const { record: { leaseEnd } } of others) {
@@ -76,13 +81,13 @@ export class Arbiter {
     const usage = new Usage(this.table, now);
     this.#expire(usage, now);
     for (const record of this.active.values()) record.wakeAt = 0;
-    return tellNews(this.#runRound(usage, now), now);
+    const { outcomes } = this.#runRound(usage, now);
+    usage.save();
+    return tellNews([...outcomes.values()], now);
   }
 
-  #runRound(usage: Usage, now: number): Outcome[] {
-    const round = new Round(this.active.values(), usage, now, this.#nextTurn);
-    usage.save();
-    return round.outcomes;
+  #runRound(usage: Usage, now: number): Round {
+    return new Round(this.active.values(), usage, now, this.#nextTurn);
   }
 
   #expire(usage: Usage, now: number): void {

@@ -27,6 +27,7 @@ export interface ClientRecord {
   starts: number;
   held: Record<string, number>;
   lanes: LaneRecord[];
+  parked?: number | undefined;
   /** Like the turn of a lane, among the queues. */
   turn: number;
   grants: Grant[];
@@ -64,8 +65,9 @@ export function newRecord({ client, address }: Report): ClientRecord {
 }
 
 /** Whether a queue holds something, or waits for something. */
-export function isActive({ lanes, held, grants }: ClientRecord): boolean {
-  return lanes.length > 0 || Object.keys(held).length > 0 ||
+export function isActive(record: ClientRecord): boolean {
+  const { lanes, parked, held, grants } = record;
+  return lanes.length > 0 || !!parked || Object.keys(held).length > 0 ||
     grants.some((grant) => !grant.lapsed);
 }
 
@@ -73,6 +75,7 @@ export function isActive({ lanes, held, grants }: ClientRecord): boolean {
 export function lapse(record: ClientRecord): void {
   record.held = {};
   record.lanes = [];
+  record.parked = undefined;
   for (const grant of record.grants) grant.lapsed = true;
 }
 
@@ -97,7 +100,8 @@ export function applyReport(
     lanes.set(laneName(lane), {
       ...lane,
       asks: lane.asks.map((ask) => ({ ...ask })),
-      turn: old?.turn ?? nextTurn(),
+      // After a loss of data, the turn that it brings may be far ahead.
+      turn: old?.turn ?? Math.min(lane.turn ?? Infinity, nextTurn()),
       heldBack: old?.heldBack,
     });
   }
@@ -108,6 +112,7 @@ export function applyReport(
   record.starts = report.starts;
   record.held = report.held;
   record.lanes = [...lanes.values()];
+  record.parked = report.parked;
   // After a loss of data, the numbers must go on from those that it has seen.
   record.granted = Math.max(record.granted, report.seen);
   record.grants = record.grants.filter(({ number }) => number > report.seen);
@@ -131,7 +136,7 @@ export function applyChanges(
     record.applied = change.number;
     if (change.kind === "pause") usage.pause(change.group, change.duration);
     else if (change.kind === "refund") {
-      usage.log(change.meter).refund(change.amount, change.time);
+      usage.refund(change.meter, change.amount, change.time);
     } else if (change.kind === "charge") {
       usage.log(change.meter).add(change.amount, change.interval);
       record.longest = Math.max(record.longest, change.interval);

@@ -1,12 +1,14 @@
 // Who may start. `stores/redis/script.ts` has the same rules in Lua, and a test
 // holds the two to the same answers.
 
-import { deduct, type Grant } from "../protocol.ts";
+import { deduct, type Grant, type Parking } from "../protocol.ts";
 import type { ClientRecord, LaneRecord } from "./client_record.ts";
 import type { Usage } from "./usage.ts";
 
 /** How long higher keys wait for a queue to list more of its tasks. */
 const REFILL_TIME = 250;
+/** A lane that waits for less than this is not worth parking. */
+const MIN_PARK_TIME = 100;
 
 /** What one round has decided for one queue. */
 export interface Outcome {
@@ -35,6 +37,8 @@ interface Group {
   /** The same among the lanes that resume. */
   resuming?: Contender | undefined;
   blocked?: boolean;
+  /** Until when it waits for a lane that has been recalled. */
+  awaitedUntil: number;
 }
 
 /** Orders by key, then by turn: first that of the queue, between groups. */
@@ -64,9 +68,17 @@ function wake({ owner }: Contender, time: number): void {
   owner.wakeAt = Math.min(owner.wakeAt, time);
 }
 
+/** Whether a queue lists new starts of a group. */
+function listsStarts(group: Group, owner: Outcome): boolean {
+  return group.contenders.some((one) =>
+    one.owner === owner && !one.lane.resuming
+  );
+}
+
 /** One round of grants, to every task that may start at one moment. */
 export class Round {
-  readonly outcomes: Outcome[] = [];
+  /** By the id of the queue. */
+  readonly outcomes: Map<string, Outcome> = new Map();
   readonly #groups = new Map<string, Group>();
   /** The groups that are not blocked. A round only uses up, and frees nothing. */
   #open: Group[] = [];
@@ -84,11 +96,43 @@ export class Round {
     this.#now = now;
     this.#nextTurn = nextTurn;
     for (const record of records) this.#add(record);
+    for (const name of usage.refunded) this.#recall(this.#group(name));
     this.#judgeAll();
     for (let next; (next = this.#choose());) {
-      if (next.lane.asks[0]!.count) this.#grant(next);
+      if (this.#recall(next.group)) this.#judge(next.group);
+      else if (next.lane.asks[0]!.count) this.#grant(next);
       else if (!this.#awaitRefill(next)) break;
     }
+  }
+
+  /** Takes out a queue's lanes in the groups where all wait for some time. */
+  park(record: ClientRecord): Parking[] {
+    const usage = this.#usage;
+    const parked: Parking[] = [];
+    record.lanes = record.lanes.filter(({ group, resuming, asks, turn }) => {
+      const { blocked, contenders } = this.#group(group);
+      if (!blocked || resuming || !asks[0]) return true;
+      // If any other task fits, it would only have this lane recalled.
+      let until = Infinity;
+      for (const { lane: { asks: [ask] } } of contenders) {
+        if (ask) until = Math.min(until, usage.blockedUntil(ask.needs, false));
+      }
+      until = Math.max(until, usage.pausedUntil(group));
+      if (until < this.#now + MIN_PARK_TIME) return true;
+      usage.addParked(group, record.client, until + REFILL_TIME);
+      parked.push({ group, needs: asks[0].needs, until, turn });
+      return false;
+    });
+    record.parked! += parked.length;
+    return parked;
+  }
+
+  #group(name: string): Group {
+    let group = this.#groups.get(name);
+    if (!group) {
+      this.#groups.set(name, group = { name, contenders: [], awaitedUntil: 0 });
+    }
+    return group;
   }
 
   #add(record: ClientRecord): void {
@@ -99,7 +143,7 @@ export class Round {
       wakeAt: Infinity,
       blocked: 0,
     };
-    this.outcomes.push(owner);
+    this.outcomes.set(record.client, owner);
     for (const meter in record.held) usage.hold(meter, record.held[meter]!);
     for (const { needs, count, lapsed } of record.grants) {
       for (const { meter, amount, interval } of usage.parse(needs)) {
@@ -107,13 +151,35 @@ export class Round {
       }
     }
     for (const lane of record.lanes) {
-      let group = this.#groups.get(lane.group);
-      if (!group) {
-        group = { name: lane.group, contenders: [] };
-        this.#groups.set(lane.group, group);
-      }
+      const group = this.#group(lane.group);
       group.contenders.push({ lane, owner, group });
     }
+    for (const { group: name, count, time } of record.grants) {
+      if (count || time + REFILL_TIME <= this.#now) continue;
+      const group = this.#group(name);
+      if (listsStarts(group, owner)) continue;
+      group.awaitedUntil = Math.max(group.awaitedUntil, time + REFILL_TIME);
+    }
+  }
+
+  /** Asks for the parked lanes of a group. Returns whether it must wait for any. */
+  #recall(group: Group): boolean {
+    let waits = false;
+    for (const client of this.#usage.takeParked(group.name)) {
+      const owner = this.outcomes.get(client);
+      if (!owner?.record.parked || listsStarts(group, owner)) continue;
+      owner.record.grants.push({
+        number: ++owner.record.granted,
+        group: group.name,
+        resuming: false,
+        needs: "[]",
+        count: 0,
+        time: this.#now,
+      });
+      group.awaitedUntil = this.#now + REFILL_TIME;
+      owner.granted = waits = true;
+    }
+    return waits;
   }
 
   #isWaiting({ lane, owner: { record } }: Contender): boolean {
@@ -133,7 +199,7 @@ export class Round {
     }
     group.next = group.resuming = undefined;
     if (!first) return;
-    const pausedUntil = usage.pausedUntil(group.name);
+    const pausedUntil = usage.pausedUntil(group.name) || group.awaitedUntil;
     if (pausedUntil) wake(first, pausedUntil);
     else if (usage.canHold(needsOf(first), false)) {
       if (resuming && usage.canHold(needsOf(resuming), false)) {
@@ -216,7 +282,7 @@ export class Round {
   #awaitRefill(contender: Contender): boolean {
     const { owner, group } = contender;
     const until = owner.record.grantedAt + REFILL_TIME;
-    for (const other of this.outcomes) {
+    for (const other of this.outcomes.values()) {
       if (other === owner || !other.record.lanes.length) continue;
       other.wakeAt = Math.min(other.wakeAt, until);
     }

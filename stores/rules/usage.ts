@@ -3,8 +3,16 @@ import type { Need } from "../protocol.ts";
 import { ChargeLog } from "./charge_log.ts";
 import type { Table } from "./table.ts";
 
+/** The queues that have parked a lane of one group. */
+interface ParkedRow {
+  clients: string[];
+  expiry: number;
+}
+
 /** What all queues of a store have used, as of one moment. `save` it afterwards. */
 export class Usage {
+  /** The groups that have just had a refund. */
+  readonly refunded: string[] = [];
   readonly #table: Table;
   readonly #now: number;
   readonly #logs = new Map<string, ChargeLog>();
@@ -30,6 +38,12 @@ export class Usage {
       this.#logs.set(meter, log = new ChargeLog(this.#table, meter, this.#now));
     }
     return log;
+  }
+
+  refund(meter: string, amount: number, time: number): void {
+    this.log(meter).refund(amount, time);
+    const end = meter.indexOf("\n");
+    if (end >= 0) this.refunded.push(meter.slice(0, end));
   }
 
   hold(meter: string, amount: number): void {
@@ -69,6 +83,23 @@ export class Usage {
   pause(group: string, duration: number): void {
     const end = Math.max(this.#now + duration, this.pausedUntil(group));
     this.#table.set(`pause:${group}`, end, end);
+  }
+
+  /** Notes that a queue has parked a lane of a group. */
+  addParked(group: string, client: string, expiry: number): void {
+    const key = `parked:${group}`;
+    const row = this.#table.get<ParkedRow>(key) ?? { clients: [], expiry };
+    if (!row.clients.includes(client)) row.clients.push(client);
+    row.expiry = Math.max(row.expiry, expiry);
+    this.#table.set(key, row, row.expiry);
+  }
+
+  /** Returns the queues that may have parked a lane of a group, and forgets them. */
+  takeParked(group: string): string[] {
+    const key = `parked:${group}`;
+    const row = this.#table.get<ParkedRow>(key);
+    this.#table.delete(key);
+    return row?.clients ?? [];
   }
 
   save(): void {

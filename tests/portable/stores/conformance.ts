@@ -285,6 +285,31 @@ export function conformance(setUp) {
     await Promise.all([...held.map(({ end }) => end()), ...waiting]);
   });
 
+  test("keeps its promises to many groups that wait for a long time", async (open) => {
+    const [a, b] = [open(tokens(10)), open(tokens(10))];
+    const groups = range(20).map((n) => `host ${n}`);
+    const cost = (tokens) => ({ cost: { tokens } });
+    const spent = groups.map((group) => b.run(() => {}, { group, ...cost(6) }));
+    await Promise.all(spent);
+    const heavy = groups.map((group) => a.hold({ group, ...cost(5) }));
+    await a.sync();
+
+    const light = b.hold({ group: groups[0], key: 1, ...cost(1) });
+    await b.sync();
+    assert(!light.running);
+    a.dispatch.cancel(heavy[0].id);
+    await light.started;
+
+    b.queue.setCost(spent[1].id, { tokens: 5 });
+    await heavy[1].started;
+    a.queue.configure(groups[2], tokens(11));
+    await heavy[2].started;
+    await a.run(() => {}, { group: groups[3], key: -1, ...cost(1) });
+    await b.run(() => {}, { group: groups[4], key: -1, ...cost(1) });
+    assertEquals(heavy.filter(({ running }) => running).length, 2);
+    await Promise.all([light, heavy[1], heavy[2]].map(({ end }) => end()));
+  });
+
   test("keeps groups apart, whatever their names", async (open) => {
     const limits = {
       maxGo: 1,

@@ -102,6 +102,50 @@ describe("MemoryStore", () => {
     );
   });
 
+  it("lets queues take turns in each of many groups that wait long", async () => {
+    using time = new FakeTime(0);
+    const store = new MemoryStore();
+    const rate = { limit: 1, interval: 1000 };
+    const orders = range(20).map(() => []);
+    const queues = range(3).map(() => new GroupQueue({ rate, store }));
+    for (const [index, name] of [..."abc"].entries()) {
+      const dispatch = new Dispatch({ queue: queues[index] });
+      for (const n of range(60)) {
+        const start = () => orders[n % 20].push(`${name}${time.now / 1000}`);
+        dispatch.enqueue(start, { group: `${n % 20}` });
+      }
+    }
+    await settle();
+    for (const _ of range(8)) {
+      // They come back in the same order each time, which must not decide.
+      for (const queue of queues) queue.total = {};
+      time.tick(1000);
+      await settle();
+    }
+    assertEquals(
+      new Set(orders.map((order) => order.join(" "))),
+      new Set(["a0 a1 b2 c3 a4 b5 c6 b7 c8"]),
+    );
+  });
+
+  it("starts the tasks of many groups when one queue without a store would", async () => {
+    const step = fc.tuple(
+      fc.constantFrom(..."add add add add tick cancel refund pause".split(" ")),
+      fc.nat(2),
+      fc.nat(11),
+      fc.nat(99),
+    );
+    const steps = fc.array(step, { maxLength: 60, size: "max" });
+    await fc.assert(
+      fc.asyncProperty(steps, async (steps) =>
+        assertEquals(
+          await startTimes(steps, new MemoryStore()),
+          await startTimes(steps, undefined),
+        )),
+      { seed: 15, numRuns: 20 },
+    );
+  });
+
   it("holds every limit, and ends every task, under random calls", async () => {
     const step = fc.tuple(
       fc.constantFrom(
@@ -119,6 +163,53 @@ describe("MemoryStore", () => {
     });
   });
 });
+
+/** When each task starts: in three queues on a store, or else all in one. */
+async function startTimes(steps, store) {
+  using time = new FakeTime(0);
+  const budgets = { tokens: { limit: 10, interval: 1000 } };
+  const all = range(store ? 3 : 1).map(() => {
+    const queue = new GroupQueue({ budgets, store });
+    return { queue, dispatch: new Dispatch({ queue, onError() {} }) };
+  });
+  // The queue that makes a pause is a round trip behind the others at its end.
+  const pauser = store ? new GroupQueue({ store }) : all[0].queue;
+  const tasks = [];
+  const rest = async () => {
+    for (let hops = 0; hops < 500; hops++) await null;
+  };
+  function add(owner, group, n) {
+    const task = { ...all[owner % all.length] };
+    task.id = task.dispatch.enqueue(() => task.start = time.now, {
+      group: `${group}`,
+      key: n * 1000 + tasks.push(task),
+      cost: { tokens: 1 + n % 10 },
+    });
+  }
+  async function tick(count) {
+    while (count--) time.tick(250), await rest();
+  }
+  const ACTIONS = {
+    add,
+    tick: (count) => tick(count + 1),
+    cancel: (_, __, n) => tasks[n % 48].dispatch.cancel(tasks[n % 48].id),
+    refund(_, __, n) {
+      tasks[n % 48].queue.setCost(tasks[n % 48].id, { tokens: 0 });
+    },
+    pause: (_, group) => pauser.pause(`${group}`, 500),
+  };
+  for (const owner of range(4)) {
+    for (const group of range(12)) add(owner, group, 55 + owner);
+    await rest();
+  }
+  for (const [action, ...args] of steps) {
+    await ACTIONS[action](...args);
+    await rest();
+  }
+  while (all.some(({ dispatch }) => dispatch.length)) await tick(1);
+  assertEquals(time.next(), false);
+  return tasks.map(({ start }) => start);
+}
 
 async function playRandomCalls(steps) {
   using time = new FakeTime(0);

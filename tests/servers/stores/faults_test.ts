@@ -38,7 +38,34 @@ const withEachClient = (name, body) =>
     ]),
   );
 
+/** Has `spender` use up 20 groups, and adds a task to each for `waiter`. */
+async function blockManyGroups(spender, waiter) {
+  const groups = range(20).map((n) => ({ group: `${n}` }));
+  const spent = groups.map((options) => spender.run(() => {}, options));
+  await Promise.all(spent);
+  return { spent, waiting: groups.map((options) => waiter.hold(options)) };
+}
+
 describeTogether("RedisStore, when replies are lost,", {
+  async "hears of a refund that overtakes the parking of its group"(
+    { open, proxy },
+  ) {
+    const limits = { budgets: { tokens: { limit: 1, interval: HOUR } } };
+    let sendReply;
+    const client = (url) => new Redis(url).on("message", () => sendReply?.());
+    const a = open(limits, { url: proxy.url, lease: HOUR, client });
+    const b = open(limits);
+    await a.run(() => {});
+    proxy.filter = (text) => {
+      if (sendReply || !text.includes('"parked"')) return;
+      return new Promise((resolve) => sendReply = resolve);
+    };
+    const { spent, waiting } = await blockManyGroups(b, a);
+    await until(() => sendReply);
+    b.queue.setCost(spent[7].id, { tokens: 0 });
+    await waiting[7].started;
+  },
+
   ...withEachClient(
     "neither charges a grant twice nor leaks its slot",
     async ({ open, proxy }, client) => {
@@ -196,6 +223,15 @@ describeTogether("RedisStore, while Redis is away,", {
       await running.end();
     },
   ),
+
+  async "lists its parked groups again when it is back"({ open, server }) {
+    const a = open(hourly(1));
+    const { waiting } = await blockManyGroups(a, a);
+    await a.sync();
+    await server.kill();
+    await server.start();
+    await Promise.all(waiting.map(({ started }) => started));
+  },
 
   async "lets a signal end the wait"({ open, server }) {
     await server.kill();

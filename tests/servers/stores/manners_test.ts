@@ -158,6 +158,32 @@ describeTogether("RedisStore", {
     assertLess(long.stored, 3000);
   },
 
+  async "does not list the groups that wait for a long time"(
+    { open, proxy, admin },
+  ) {
+    const limits = { rate: { limit: 1, interval: HOUR } };
+    const a = open(limits, { url: proxy.url });
+    await Promise.all(
+      range(300).map((n) => {
+        a.hold({ group: `${n}`, key: 1 });
+        return a.run(() => {}, { group: `${n}` });
+      }),
+    );
+    await a.run(() => {}, { group: "behind them", key: 2 });
+    await a.sync();
+    const { bytes } = proxy;
+    await a.run(() => {}, { group: "free" });
+    assertLess(proxy.bytes - bytes, 3000);
+    assertLess(
+      await admin.memory("USAGE", "maxgo:{limits:test}:clients"),
+      3000,
+    );
+    a.dispatch.clear();
+    await until(async () =>
+      await admin.hlen("maxgo:{limits:test}:clients") < 2
+    );
+  },
+
   async "fails waiting tasks at close, and frees the slots of running ones"(
     { open, admin },
   ) {

@@ -14,7 +14,10 @@ export async function startProxy(target) {
     /** The bytes that went to Redis, and the reports among them. */
     bytes: 0,
     reports: 0,
-    /** Sees each piece from Redis. "cut" ends its connection, and "drop" skips it. */
+    /**
+     * Sees each piece from Redis. "cut" ends its connection, "drop" skips it, and
+     * a promise keeps it back.
+     */
     filter: (_text, _connection) => {},
     /** Keeps back all that Redis sends, until the result is called. */
     delayReplies() {
@@ -49,6 +52,7 @@ export async function startProxy(target) {
       const fate = proxy.filter(`${piece}`, connection);
       if (fate === "cut") client.destroy();
       else if (fate === "drop") return;
+      else if (fate?.then) fate.then(() => client.write(piece));
       else if (delayed) delayed.push(() => client.write(piece));
       else client.write(piece);
     });

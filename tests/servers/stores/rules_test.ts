@@ -34,7 +34,7 @@ const lane = fc.record({
 const limits = fc.record({
   maxGo: pick(0, 2, 3, 4, undefined, undefined),
   total: pick(4, 8, undefined),
-  interval: pick(100, 100, 40, 1000),
+  interval: pick(100, 100, 40, 1000, 1000),
   totalTokens: pick(20, undefined),
 });
 const step = fc.record({
@@ -58,6 +58,7 @@ const step = fc.record({
     "refund",
     "unknown",
   ),
+  mayPark: pick(false, true),
   fate: pick("answered", "answered", "answered", "lost", "late"),
 });
 
@@ -112,7 +113,10 @@ function writeReport(client, step) {
       { key: ask.key, count: ask.count, needs: needsOf(lane, ask, step.limits) }
     ));
     if (lane.more) asks.push({ ...asks.at(-1), count: 0 });
-    return { group: lane.group, resuming: lane.resuming, asks };
+    const { group, resuming } = lane;
+    const turn = resuming ? undefined : client.parked.get(group);
+    if (!resuming) client.parked.delete(group);
+    return { group, resuming, asks, turn };
   });
   client.reports.push(JSON.stringify({
     version: 1,
@@ -125,12 +129,14 @@ function writeReport(client, step) {
     starts: Math.min(step.slots, step.starts),
     held,
     lanes,
+    parked: step.mayPark || client.parked.size ? client.parked.size : undefined,
     changes: client.changes,
   }));
   return client.reports.at(-1);
 }
 
-function receive(client, { grants = [] }) {
+function receive(client, { grants = [], parked = [] }) {
+  for (const { group, turn } of parked) client.parked.set(group, turn);
   for (const grant of grants.filter(({ number }) => number > client.seen)) {
     client.seen = grant.number;
     client.grants.push(grant);
@@ -148,6 +154,7 @@ describe("The rules in Lua", NEEDS_REDIS, () => {
     using _ = { [Symbol.dispose]: () => redis.disconnect() };
     const sha = await redis.script("LOAD", TIMED_SCRIPT);
     const seen = { grants: 0, lapsed: 0, notices: 0, waits: 0, blocked: 0 };
+    Object.assign(seen, { parked: 0, recalls: 0 });
 
     async function play(steps) {
       await redis.flushall();
@@ -161,6 +168,7 @@ describe("The rules in Lua", NEEDS_REDIS, () => {
           changes: [],
           running: [],
           grants: [],
+          parked: new Map(),
         }
       ));
       let now = 1_800_000_000_000;
@@ -181,6 +189,8 @@ describe("The rules in Lua", NEEDS_REDIS, () => {
         seen.notices += notices.length;
         seen.waits += "wait" in reply;
         seen.blocked += reply.blocked;
+        seen.parked += reply.parked?.length ?? 0;
+        seen.recalls += reply.grants?.filter(({ count }) => !count).length ?? 0;
         if (step.fate !== "answered") continue;
         client.changes = [];
         for (const notice of [reply, ...notices]) {
@@ -201,7 +211,7 @@ describe("The rules in Lua", NEEDS_REDIS, () => {
     }
 
     const steps = fc.array(step, { maxLength: 60, size: "max" });
-    await fc.assert(fc.asyncProperty(steps, play), { seed: 15, numRuns: 80 });
+    await fc.assert(fc.asyncProperty(steps, play), { seed: 15, numRuns: 200 });
     assert(
       Object.values(seen).every((count) => count > 20),
       JSON.stringify(seen),
