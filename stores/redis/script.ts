@@ -89,8 +89,8 @@ end
 `;
 
 const ROUND = `
-local REFILL_TIME, MIN_PARK_TIME = 250, 100
-local outcomes, groups, open = {}, {}, {}
+local REFILL_TIME, MIN_PARK_TIME, QUICK_TIME = 250, 100, 10
+local outcomes, groups, open, isQuick = {}, {}, {}, false
 
 local function earlier(a, b)
   if not a or not b then return a or b end
@@ -105,6 +105,9 @@ local function earlier(a, b)
   end
   if a.group == b.group and a.lane.resuming ~= b.lane.resuming then
     return a.lane.resuming and a or b
+  end
+  if a.group == b.group and (not a.keepsTurn) ~= (not b.keepsTurn) then
+    return a.keepsTurn and a or b
   end
   return a.lane.turn < b.lane.turn and a or b
 end
@@ -240,9 +243,11 @@ end
 local function grant(contender)
   local lane, owner = contender.lane, contender.owner
   local record, needs = owner.record, needsOf(contender)
+  contender.keepsTurn = isQuick
   for _, need in ipairs(parse(needs)) do
     if not need.interval then hold(need.meter, need.amount)
     else
+      contender.keepsTurn = false
       addCharge(need.meter, need.amount, need.interval)
       record.longest = max(record.longest, need.interval)
     end
@@ -370,6 +375,7 @@ if isNew then
   applyReport(record, report)
   applyChanges(record, report)
 end
+isQuick = now < record.grantedAt + QUICK_TIME and not next(record.held)
 runRound()
 local parked = isNew and record.parked and park(record) or nil
 saveLogs()

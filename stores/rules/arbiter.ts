@@ -11,6 +11,13 @@ import { type Outcome, Round } from "./round.ts";
 import { Table } from "./table.ts";
 import { Usage } from "./usage.ts";
 
+/**
+ * If a queue's tasks have all ended this soon after their grant, the calls take
+ * longer than the tasks. Its slots then go to the next queue together, which
+ * saves half of the calls.
+ */
+const QUICK_TIME = 10;
+
 /** The reply to a report, and the notices for other queues that it caused. */
 export interface Answer {
   reply: Reply;
@@ -48,7 +55,9 @@ export class Arbiter {
       applyChanges(record, report, now, usage);
     }
 
-    const round = this.#runRound(usage, now);
+    const isQuick = now < record.grantedAt + QUICK_TIME &&
+      !Object.keys(record.held).length;
+    const round = this.#runRound(usage, now, isQuick);
     const mayPark = isNew && record.parked !== undefined;
     const parked = mayPark ? round.park(record) : [];
     usage.save();
@@ -86,8 +95,8 @@ export class Arbiter {
     return tellNews([...outcomes.values()], now);
   }
 
-  #runRound(usage: Usage, now: number): Round {
-    return new Round(this.active.values(), usage, now, this.#nextTurn);
+  #runRound(usage: Usage, now: number, isQuick = false): Round {
+    return new Round(this.active.values(), usage, now, this.#nextTurn, isQuick);
   }
 
   #expire(usage: Usage, now: number): void {

@@ -27,6 +27,8 @@ interface Contender {
   readonly group: Group;
   /** Its last grant of this round, which the next may join. */
   grant?: Grant;
+  /** It stays first among the ties of its group until this round ends. */
+  keepsTurn?: boolean;
 }
 
 interface Group {
@@ -57,6 +59,9 @@ function earlier(
   if (a.group === b.group && a.lane.resuming !== b.lane.resuming) {
     return a.lane.resuming ? a : b;
   }
+  if (a.group === b.group && !a.keepsTurn !== !b.keepsTurn) {
+    return a.keepsTurn ? a : b;
+  }
   return a.lane.turn < b.lane.turn ? a : b;
 }
 
@@ -85,13 +90,17 @@ export class Round {
   readonly #usage: Usage;
   readonly #now: number;
   readonly #nextTurn: () => number;
+  readonly #isQuick: boolean;
 
+  /** With `isQuick`, a turn covers all the free slots of a group, and not one. */
   constructor(
     records: Iterable<ClientRecord>,
     usage: Usage,
     now: number,
     nextTurn: () => number,
+    isQuick: boolean,
   ) {
+    this.#isQuick = isQuick;
     this.#usage = usage;
     this.#now = now;
     this.#nextTurn = nextTurn;
@@ -245,9 +254,12 @@ export class Round {
     const { lane, owner, group } = contender;
     const { record } = owner;
     const needs = needsOf(contender);
+    contender.keepsTurn = this.#isQuick;
     for (const { meter, amount, interval } of this.#usage.parse(needs)) {
       if (!interval) this.#usage.hold(meter, amount);
       else {
+        // Unlike a slot, this does not come back in a moment.
+        contender.keepsTurn = false;
         this.#usage.log(meter).add(amount, interval);
         record.longest = Math.max(record.longest, interval);
       }

@@ -10,7 +10,7 @@ import {
   runTimers,
   settle,
 } from "../../support/helpers.ts";
-import { conformance } from "./conformance.ts";
+import { conformance, processOn } from "./conformance.ts";
 
 describe("MemoryStore", () => {
   conformance(() => {
@@ -100,6 +100,27 @@ describe("MemoryStore", () => {
         return range(3).map(() => dispatch.run(work));
       }),
     );
+  });
+
+  it("passes on the slots of instant tasks together, and splits all else", async () => {
+    using time = new FakeTime(0);
+    async function sharesAfter(duration, limits) {
+      const store = new MemoryStore();
+      const all = range(3).map(() => processOn(store, { maxGo: 4, ...limits }));
+      const tasks = all.map((one) => range(4).map(() => one.hold()));
+      await settle();
+      time.tick(duration);
+      for (const { end } of tasks[0]) end();
+      await settle();
+      const shares = all.map(({ dispatch }) => dispatch.running);
+      for (const { end } of tasks.flat()) end();
+      await settle();
+      return shares;
+    }
+    assertEquals(await sharesAfter(1), [0, 4, 0]);
+    assertEquals(await sharesAfter(10), [0, 2, 2]);
+    const rate = { limit: 12, interval: 1000 };
+    assertEquals(await sharesAfter(1, { rate }), [0, 2, 2]);
   });
 
   it("lets queues take turns in each of many groups that wait long", async () => {
