@@ -82,8 +82,9 @@ export class LimitsObject {
     await this.#rows.afterAlarm();
   }
 
-  #report({ report }: Call): Notice {
+  #report({ report, last }: Call): Notice {
     const now = Date.now();
+    if (last) this.#arbiter.takeBackGrants(report, now);
     const { reply, notices, record } = this.#arbiter.report(report, now);
     this.#rows.noteChanges(record, now);
     // The request that called may end before it reads the reply.

@@ -42,6 +42,8 @@ export class StreamReporter implements Reporter {
   #stream: Stream | undefined;
   /** The number of the latest report that was answered. */
   #answered = 0;
+  /** The number of the latest report that had the object take back its grants. */
+  #tookBack = 0;
   /** When the outage began, when it was last tried, and when to try again. */
   #awaySince: number | undefined;
   #triedAt = 0;
@@ -153,9 +155,12 @@ export class StreamReporter implements Reporter {
     // One try at a time while the store is away, unless its request has ended.
     this.#retryAt = sentAt + this.#lease / 3;
     if (request) request.calls++;
+    const last = !this.#subject.hasTasks;
+    if (last) this.#tookBack = report.number;
     let isAnswered = false;
     try {
-      await this.#call({ report, listen: !!stream }, (line) => {
+      await this.#call({ report, listen: !!stream, last }, (line) => {
+        if (line.number < this.#tookBack) delete line.grants;
         if (stream) stream.heardAt = clock.now();
         if (isAnswered) this.#heard(line, stream!);
         else {

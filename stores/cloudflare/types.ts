@@ -28,6 +28,11 @@ export interface Call {
   report: Report;
   /** The response stays open as the queue's lease, with a line for each notice. */
   listen: boolean;
+  /**
+   * The queue has no tasks, so nobody may be left to give back a grant that is on
+   * its way. The object takes back those after `seen`, and the queue ignores them.
+   */
+  last?: boolean;
 }
 
 /** A line of a response: the reply, and after it a heartbeat or a grant. */

@@ -44,10 +44,8 @@ export class Arbiter {
     }
     const usage = new Usage(this.table, now);
     this.#expire(usage, now);
-    const idleKey = `client:${report.client}`;
-    const record = this.active.get(report.client) ??
-      this.table.get<ClientRecord>(idleKey) ?? newRecord(report);
-    this.table.delete(idleKey);
+    const record = this.#find(report.client) ?? newRecord(report);
+    this.table.delete(`client:${report.client}`);
     this.active.set(report.client, record);
     const isNew = report.number > record.number;
     if (isNew) {
@@ -76,6 +74,20 @@ export class Arbiter {
     return { reply, notices: tellNews(others, now), record };
   }
 
+  /** Undoes the grants that a report has not seen. Call `report` next. */
+  takeBackGrants({ version, client, number, seen }: Report, now: number): void {
+    const record = this.#find(client);
+    if (version !== VERSION || !record || number <= record.number) return;
+    const usage = new Usage(this.table, now);
+    for (const grant of record.grants.splice(0)) {
+      if (grant.number <= seen) continue;
+      for (const { meter, amount, interval } of usage.parse(grant.needs)) {
+        if (interval) usage.refund(meter, amount * grant.count, grant.time);
+      }
+    }
+    usage.save();
+  }
+
   /** When time alone may change something, for a store that has a timer. */
   get nextReview(): number {
     let time = Infinity;
@@ -93,6 +105,10 @@ export class Arbiter {
     const { outcomes } = this.#runRound(usage, now);
     usage.save();
     return tellNews([...outcomes.values()], now);
+  }
+
+  #find(client: string): ClientRecord | undefined {
+    return this.active.get(client) ?? this.table.get(`client:${client}`);
   }
 
   #runRound(usage: Usage, now: number, isQuick = false): Round {

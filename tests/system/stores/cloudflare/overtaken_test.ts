@@ -8,12 +8,45 @@ import {
   DurableObjectStore,
   LimitsObject,
 } from "../../../../stores/cloudflare/mod.ts";
+import { processOn } from "../../../portable/stores/conformance.ts";
 import { until } from "../../workers/support.ts";
 
 // A queue does not wait for the reply to its last report.
 const UNAWAITED = { sanitizeOps: false, sanitizeResources: false };
 
 describe("DurableObjectStore", UNAWAITED, () => {
+  it("does not use a late grant that the object has taken back", async () => {
+    const object = new LimitsObject({
+      blockConcurrencyWhile() {},
+    });
+    const [late, arrived] = [Promise.withResolvers(), []];
+    let calls = 0;
+    async function fetch(url, init) {
+      const number = ++calls;
+      const response = await object.fetch(new Request(url, init));
+      arrived.push(number);
+      if (number === 1) await late.promise;
+      return response;
+    }
+    const namespace = { idFromName: (name) => name, get: () => ({ fetch }) };
+    const [other, own] = [1, 2].map(() => {
+      const store = new DurableObjectStore({ namespace, name: "test" });
+      return processOn(store, { maxGo: 1 });
+    });
+    const cancelled = own.hold();
+    await until(() => arrived.length);
+    own.dispatch.cancel(cancelled.id);
+    const first = other.hold();
+    await first.started;
+    const second = own.hold();
+    await own.sync();
+    late.resolve();
+    await own.sync();
+    assertEquals(second.running, undefined);
+    await first.end();
+    await second.end();
+  });
+
   it("gets grants after a listening report was overtaken", async () => {
     const object = new LimitsObject({ blockConcurrencyWhile() {} });
     const [held, listening, late] = [1, 2, 3].map(() =>

@@ -147,6 +147,23 @@ const FAULTS = {
     assertEquals(await b.call("run", { ...store, within: 10_000 }), ["ran"]);
   },
 
+  async "spends nothing for a cancel that crosses its grant as the request ends"(
+    worker,
+  ) {
+    const [a, b] = worker.isolates;
+    const limits = { maxGo: 1, rate: { limit: 1, interval: HOUR } };
+    const store = { name, limits, lease: HOUR };
+    await worker.object(name, "fault?unheard");
+    assertEquals(await a.call("run", { ...store, within: 1000 }), [
+      "TimeoutError",
+    ]);
+    await worker.object(name, "fault?none");
+    assertEquals(await b.call("run", { ...store, within: 10_000 }), ["ran"]);
+    assertEquals(await a.call("run", { ...store, within: 500 }), [
+      "TimeoutError",
+    ]);
+  },
+
   async "does not have a long task make the calls of others"(worker) {
     // Each start of the dispatch's own rate is a change that no task has caused.
     const store = { name, rate: { limit: 1, interval: 150 } };

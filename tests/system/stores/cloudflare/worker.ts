@@ -44,6 +44,9 @@ export class Limits extends LimitsObject {
       await new Promise((r) => setTimeout(r, 60_000));
     }
     const response = await super.fetch(request);
+    if (this.#fault === "unheard") {
+      await new Promise((r) => setTimeout(r, 60_000));
+    }
     // As when the caller has gone before the response could be sent.
     if (this.#fault === "dropped") return new Response(null, { status: 503 });
     if (this.#fault !== "cut") return response;
@@ -63,7 +66,9 @@ function counted(namespace) {
   return {
     idFromName: (name) => namespace.idFromName(name),
     get(id) {
-      mostCalls = Math.max(mostCalls, ++calls.getStore().count);
+      // The listeners of `AbortSignal.timeout` run outside the request's context.
+      const own = calls.getStore() ?? { count: 0 };
+      mostCalls = Math.max(mostCalls, ++own.count);
       return namespace.get(id);
     },
   };
