@@ -2,6 +2,7 @@
 // processes that write it, so add to this file, and change nothing in it.
 
 import { assert, assertEquals, assertMatch } from "@std/assert";
+import { range } from "../../support/helpers.ts";
 import { describeTogether, until } from "./support.ts";
 
 const CLIENTS = "maxgo:{limits:test}:clients";
@@ -81,6 +82,9 @@ async function load(admin, data) {
 /** Parses JSON, with each time stamp replaced by `TIME`. */
 const parse = (text) =>
   JSON.parse(text, (_, value) => value > 1e12 ? TIME : value);
+
+const newClient = async (admin) =>
+  (await admin.hkeys(CLIENTS)).find((field) => field && field !== "old:1");
 
 describeTogether("Format version 1", {
   async "is read: slots, grants, charges and pauses"({ admin, open }) {
@@ -166,6 +170,62 @@ describeTogether("Format version 1", {
       "pause:p",
     ]);
     one.dispatch.clear();
+  },
+
+  async "has a grant on its channel start a task"({ admin, open }) {
+    await load(admin, DATA);
+    const task = open({ maxGo: 1 }, { lease: 600_000 }).hold({ group: "a" });
+    const client = await until(() => newClient(admin));
+    const needs = '[{"meter":"a\\nmaxGo","amount":1,"limit":1},' +
+      '{"meter":"maxGo","amount":1,"total":true}]';
+    // A notice counts only after the first reply.
+    await until(async () => {
+      const time = Date.now();
+      const grants = [{ ...grant, needs, number: 1, time, later: true }];
+      await admin.publish(
+        `${CLIENTS}:${client.split(":")[0]}`,
+        JSON.stringify({ client, time, grants, later: true }),
+      );
+      return task.running;
+    });
+  },
+
+  async "has its parked lanes recalled, and keeps unknown fields"(
+    { admin, open },
+  ) {
+    const { "": meta, "old:1": old } = DATA[CLIENTS];
+    await load(admin, {
+      [CLIENTS]: {
+        "": { ...meta, parked: TIME, later: true },
+        "old:1": { ...old, lanes: [], grants: [], parked: 1, later: true },
+      },
+      [ROWS]: { "parked:k": { clients: ["old:1"], expiry: TIME } },
+    });
+    // The old queue does not answer, which holds the task for a moment only.
+    await open().run(() => {}, { group: "k" });
+    const read = async (field) =>
+      parse(await admin.eval(READ, 1, CLIENTS, field));
+    const { grants, later } = await read("old:1");
+    assertEquals(grants, [
+      { ...grant, group: "k", needs: "[]", count: 0, number: 3, time: TIME },
+    ]);
+    assertEquals([later, (await read("")).later], [true, true]);
+    assertEquals(await admin.hexists(ROWS, "parked:k"), 0);
+  },
+
+  async "is written for parked lanes"({ admin, open }) {
+    const one = open({ rate: { limit: 1, interval: 60_000 } });
+    for (const n of range(20)) one.hold({ group: `${n % 10}` });
+    await until(() => admin.hexists(ROWS, "parked:0"));
+    const client = await newClient(admin);
+    const read = async (key, field) =>
+      parse(await admin.eval(READ, 1, key, field));
+    assertEquals(await read(ROWS, "parked:0"), {
+      clients: [client],
+      expiry: TIME,
+    });
+    assertEquals((await read(CLIENTS, "")).parked, TIME);
+    assertEquals((await read(CLIENTS, client)).parked, 10);
   },
 
   async "leaves the data of another version alone"({ admin, open }) {
