@@ -56,13 +56,16 @@ function classOf(value: unknown): string {
   return Object.prototype.toString.call(value).slice(8, -1);
 }
 
+/** A web stream, a Node stream, or an iterator, which Deno sends as a stream. */
 function isStream(body: unknown): boolean {
-  return ["getReader", "pipe", Symbol.asyncIterator].some((member) =>
-    member in Object(body)
+  return ["getReader", "pipe", "next", Symbol.asyncIterator].some((member) =>
+    typeof Object(body)[member] === "function"
   );
 }
 
 function copyBody(body: Body): Body {
+  // Bun takes a generator function, and calls it for each attempt.
+  if (typeof body !== "object" || isStream(body)) return body;
   if (ArrayBuffer.isView(body)) {
     return new Uint8Array(body.buffer, body.byteOffset, body.byteLength)
       .slice();
@@ -77,8 +80,15 @@ function copyBody(body: Body): Body {
       (body as FormData).forEach((value, name) => copy.append(name, value));
       return copy;
     }
-    default:
-      return body;
+    case "Array":
+      // Deno sends its items as chunks, and the others join them.
+      return [...body as unknown as unknown[]] as unknown as Body;
+    default: {
+      // `fetch` sends the text of an object that it does not know. One with no
+      // text of its own, such as a Blob, may be known to it.
+      const text = String(body);
+      return text === `[object ${classOf(body)}]` ? body : text;
+    }
   }
 }
 

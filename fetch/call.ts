@@ -8,7 +8,6 @@ import { Exchange } from "./exchange.ts";
 import type { Verdict } from "./host_limits.ts";
 import { readRateHeaders } from "./rate_headers.ts";
 import { READER_PATIENCE } from "./read_ahead.ts";
-import { discard } from "./response.ts";
 import { isRetryable, retryWait } from "./retry_rule.ts";
 import type { HostThrottle, Ticket } from "./throttle.ts";
 import type { FetchLike, LimitFetchOptions } from "./types.ts";
@@ -84,7 +83,7 @@ export class Call implements Ticket {
             );
           }
         } catch (error) {
-          discard(response);
+          exchange.drop(response);
           throw error;
         }
       }

@@ -75,6 +75,12 @@ export class Exchange {
     response: Response,
     resolve: (response: Response) => void,
   ): Promise<void> {
+    // It may have timed out while it was lent, and its body would then read as empty.
+    const { signal } = this.#controller;
+    if (signal.aborted) {
+      discard(response);
+      throw signal.reason;
+    }
     if (!hasBody(response, this.#args.call.method)) return resolve(response);
     const isCloned = isSmall(response);
     let freeSlot!: (failure?: { error: unknown }) => void;
@@ -117,6 +123,13 @@ export class Exchange {
     } finally {
       body.cancel();
     }
+  }
+
+  /** Closes a response that the caller will not get. */
+  drop(response: Response): void {
+    discard(response);
+    // Firefox and node-fetch close a connection only on an abort.
+    this.#controller.abort();
   }
 
   /** Ends the part of the task. After that, only the caller's signal aborts. */

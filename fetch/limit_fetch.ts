@@ -15,6 +15,7 @@ import { queueTraits } from "../internal/queue_traits.ts";
 import { GroupQueue } from "../queues/group_queue.ts";
 import { type FetchArguments, readArguments } from "./arguments.ts";
 import { Call, type CallSettings } from "./call.ts";
+import { discard } from "./response.ts";
 import { HostThrottle } from "./throttle.ts";
 import type {
   FetchLike,
@@ -149,6 +150,8 @@ export function limitFetch(options: LimitFetchOptions = {}): LimitedFetch {
     if (id) throttle.tickets.set(id, call);
     done.then(() => throttle.ended(id, call), (error) => {
       throttle.ended(id, call);
+      // An upload that was never sent may hold a file open.
+      discard(args.init);
       call.reject(error);
     });
     return Object.assign(call.response, { id });

@@ -37,10 +37,9 @@ export function cloneSafely(response: Response): Response {
 }
 
 /** Cancels a body that nobody will read. */
-export function discard(response: Response): void {
-  if (typeof response.body?.cancel === "function") {
-    response.body.cancel().catch(() => {});
-  }
+export function discard({ body }: { body?: unknown }): void {
+  const stream = body as ReadableStream | null | undefined;
+  if (typeof stream?.cancel === "function") stream.cancel().catch(() => {});
 }
 
 /** Closes the connection of a body that was dropped unread, as `fetch` does. */

@@ -10,7 +10,7 @@ import { stub } from "@std/testing/mock";
 import { limitFetch } from "../../../fetch/mod.ts";
 import { FifoQueue, GroupQueue, QueueFullError } from "../../../mod.ts";
 import { assertEmpty, range } from "../../support/helpers.ts";
-import { failureOf, mocked, reply, URL_A } from "./support.ts";
+import { failureOf, mocked, reply, source, URL_A } from "./support.ts";
 
 const ok = () => reply(200);
 
@@ -84,6 +84,7 @@ describe("A call of a limited fetch", () => {
         [URL_A, { headers: { "bad name": "x" } }],
         [URL_A, { redirect: "sideways" }],
         [URL_A, { signal: {} }],
+        [URL_A, { method: "POST", body: Object.create(null) }],
         [URL_A, { task: "x" }],
         [URL_A, { task: { key: "1" } }],
         [URL_A, { task: { group: 1 } }],
@@ -125,6 +126,49 @@ describe("A call of a limited fetch", () => {
       ),
       ["old", "-old-", "old", "old"],
     );
+  });
+
+  it("reads at the call a body that `fetch` turns into a string", async () => {
+    const { fetch, sent } = mocked(ok);
+    const [list, url] = [["old"], new URL("old", URL_A)];
+    const object = { text: "old", toString: () => object.text };
+    const calls = [list, url, object]
+      .map((body) => fetch(URL_A, { method: "POST", body }));
+    list[0] = url.pathname = object.text = "new";
+    await Promise.all(calls);
+    assertEquals(
+      sent.map(({ init }) => String(init.body)),
+      ["old", `${URL_A}old`, "old"],
+    );
+  });
+
+  it("passes on a body that only its `fetch` knows how to send", async () => {
+    const { fetch, sent } = mocked(ok);
+    // The FormData of the `form-data` package is a Node stream.
+    const nodeForm = { [Symbol.toStringTag]: "FormData", pipe() {} };
+    const bunGenerator = async function* () {};
+    for (const body of [new Blob(["a"]), nodeForm, bunGenerator]) {
+      await fetch(URL_A, { method: "POST", body });
+      assertStrictEquals(sent.at(-1).init.body, body);
+    }
+  });
+
+  it("cancels a stream that it will never send", async () => {
+    const { fetch } = mocked(ok, { maxGo: 0 });
+    for (const way of ["aborted", "signal", "cancel"]) {
+      const [body, controller] = [source(), new AbortController()];
+      if (way === "aborted") controller.abort();
+      const call = fetch(URL_A, {
+        method: "POST",
+        body: body.stream,
+        duplex: "half",
+        signal: controller.signal,
+      });
+      if (way === "cancel") fetch.dispatch.cancel(call.id);
+      else controller.abort();
+      await failureOf(call);
+      assert(body.cancelled, way);
+    }
   });
 
   it("passes on the fields that it does not know, but not `task`", async () => {

@@ -103,6 +103,22 @@ describe("A limited fetch retries", () => {
     assertStrictEquals(sent[0].init.body, body);
   });
 
+  it("no iterator that was given as the body, which Deno streams", async () => {
+    const { fetch, sent } = mocked(({ index }) => reply(index ? 200 : 429));
+    const body = [new Uint8Array(1)].values();
+    assertEquals((await fetch(URL_A, { ...POST, body })).status, 429);
+    assertEquals(sent.length, 1);
+  });
+
+  it("and aborts the failed request, whose body it may be unable to cancel", async () => {
+    using time = new FakeTime();
+    const { fetch, sent } = mocked(
+      ({ index }) => ({ status: index ? 200 : 500, body: { pipe() {} } }),
+    );
+    await finish(time, fetch(URL_A));
+    assertEquals(sent.map(({ init }) => init.signal.aborted), [true, false]);
+  });
+
   it("nothing after an abort, which rejects with its reason", async () => {
     using time = new FakeTime();
     for (const answer of [never, () => reply(500)]) {
@@ -221,5 +237,20 @@ describe("shouldRetry", () => {
       (await finish(time, failureOf(fetch(URL_A)))).name,
       "TimeoutError",
     );
+  });
+
+  it("cannot hide a timeout of the body by catching it", async () => {
+    using time = new FakeTime();
+    for (const headers of [{}, { "content-length": "4" }]) {
+      const { fetch } = mocked(
+        () => new Response(source().stream, { status: 400, headers }),
+        {
+          idleTimeout: 1000,
+          shouldRetry: ({ response }) => response.text().catch(() => false),
+        },
+      );
+      const error = await finish(time, failureOf(fetch(URL_A)));
+      assertEquals(error.name, "TimeoutError");
+    }
   });
 });
