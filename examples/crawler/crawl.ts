@@ -73,11 +73,13 @@ export class Crawl {
       idleTimeout: timeout,
       maxPause: maxWait,
       shouldRetry,
-      fetch: (url, init) => this.#send(this.pages.get(String(url))!, init),
+      fetch: (url, init) => this.#send(this.pages.get(url)!, init),
     });
     this.dispatch = this.#fetch.dispatch;
-    this.dispatch.on("retrying", ({ name }) => {
-      this.#retrying(this.pages.get(name!)!);
+    this.dispatch.on("retrying", ({ name, group }) => {
+      const page = this.pages.get(name!)!;
+      this.#set(page, "retrying", `${page.status ?? "no answer"}`);
+      if (!page.status) this.#hostFailed(group!);
     });
 
     for (const { origin, host } of urls.map((url) => new URL(url))) {
@@ -195,16 +197,15 @@ export class Crawl {
     const headers = headersFor(page, cookie);
     const response = await fetch(url, { ...init, headers });
     page.status = response.status;
-    if (!isBusy(response.status)) this.#failingSince.delete(url.host);
     this.#cookies.store(url, response.headers);
     this.#heed(url.host, retryAfter(response), "Retry-After");
+    if (isBusy(response.status)) this.#hostFailed(url.host);
+    else this.#failingSince.delete(url.host);
     return response;
   }
 
   /** `limitFetch` would keep probing a host that never recovers, page by page. */
-  #retrying(page: Page): void {
-    this.#set(page, "retrying", `${page.status ?? "no answer"}`);
-    const { host } = new URL(page.url);
+  #hostFailed(host: string): void {
     const since = this.#failingSince.get(host) ?? Date.now();
     this.#failingSince.set(host, since);
     if (Date.now() - since <= this.#options.maxWait) return;

@@ -250,6 +250,21 @@ describe("Crawl", () => {
     }]);
   });
 
+  it("leaves a host alone whose quota is spent for an hour", async () => {
+    const pages = range(8).map((n) => `/${n}`);
+    const spent = { "x-ratelimit-remaining": "0", "x-ratelimit-reset": "3600" };
+    await using site = serve({ "/": links(...pages), "*": status(429, spent) });
+    const { broken, unchecked } = await crawl(site, {
+      perHost: 1,
+      maxWait: 200,
+    });
+    assertEquals(broken, []);
+    assertGreaterOrEqual(
+      unchecked[`${site.origin.slice(7)} serves no request`] ?? 0,
+      6,
+    );
+  });
+
   it("lets a full host hold up no other", async () => {
     const release = deferred();
     const pages = range(6).map((n) => `/${n}`);
