@@ -30,6 +30,8 @@ const HISTORY = 48;
 const [LOW_PRESSURE, HIGH_PRESSURE] = [1.35, 2.8];
 /** So many retries that all fail, while no other call does, are those of dead URLs. */
 const DEAD_RETRIES = 8;
+/** So many failed bursts in a row mean that a window is spent, or the host is down. */
+const SHUT_STREAK = 3;
 const [FIRST_PAUSE, LONGEST_PAUSE] = [100, 30_000];
 
 /** The limits found for one host. Every time is an argument, so it needs no clock. */
@@ -67,6 +69,9 @@ export class LimitFinder {
   #runStart = { number: 0, time: 0, accepted: 0, waited: 0, wasShut: false };
   /** The run that ended when the pressure began. */
   #firstRun: Run | undefined;
+
+  /** The first success, or the first since the host was last shut. */
+  #opened: { time: number; successes: number } | undefined;
 
   /** The pause that the present streak calls for. */
   get pause(): number {
@@ -111,6 +116,9 @@ export class LimitFinder {
     this.#lastSuccess = now;
     if (failures) this.#failedRetries = 0;
     if (number <= this.#burstEnd) return;
+    if (!this.#opened || this.#streak >= SHUT_STREAK) {
+      this.#raisePaceAtOpening(sentAt, now);
+    }
     this.#streak = 0;
     this.isShut = false;
     concurrency.succeeded(load, now);
@@ -165,11 +173,25 @@ export class LimitFinder {
     this.#runStart.waited += failure.wait;
     // Beside as many requests as it ever took, a failure is no sign of trouble.
     this.#streak = accepted || this.#isRare(load) ? 1 : this.#streak + 1;
-    if (this.#streak === 3 && !failure.wait) {
+    if (this.#streak === SHUT_STREAK && !failure.wait) {
       this.#runStart.wasShut = true;
       this.rate.shut();
     }
     return this.pause;
+  }
+
+  /**
+   * A cut near the end of a window measures mostly the time that the host was shut.
+   * What it took from one opening to the next is a better measure. The pace starts
+   * a fifth below that, since the first window may have been under way already.
+   */
+  #raisePaceAtOpening(time: number, now: number): void {
+    const last = this.#opened;
+    const successes = this.#successes;
+    this.#opened = { time, successes };
+    if (!last) return;
+    const rate = (successes - last.successes) / (time - last.time);
+    this.rate.raise(0.8 * rate, now);
   }
 
   /** Once failures prove to come by chance, the cuts for them are undone. */

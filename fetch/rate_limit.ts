@@ -80,6 +80,13 @@ export class RateLimit {
     this.#plan(rate, SHORTEST_CYCLE, rate * wait * 4, now);
   }
 
+  /** Starts the cycle again from a `rate` that the host allows, if that is faster. */
+  raise(rate: number, now: number): void {
+    if (this.pace < Infinity && rate > this.#estimate) {
+      this.#plan(rate, this.#trust, this.#cycle, now);
+    }
+  }
+
   stop(): void {
     this.pace = Infinity;
     this.nextAt = 0;

@@ -91,6 +91,18 @@ describe("The limits of a host, in simulated time,", () => {
     assertLessOrEqual(refused.length, 30);
   });
 
+  it("do not crawl along after a cut that came at the end of a window", () => {
+    const { share } = simulate({
+      server: { kind: "window", limit: 80, window: 1000 },
+      count: 1000,
+      latency: 10,
+      spread: 0.6,
+      network: 0.5,
+      seed: 2,
+    });
+    assertGreaterOrEqual(share, 0.5);
+  });
+
   it("follow a rate that falls or rises", () => {
     for (const perSecond of [10, 200]) {
       const [before, after] = [50, perSecond].map((perSecond) => ({
