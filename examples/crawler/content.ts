@@ -1,7 +1,7 @@
 // What a successful response holds: its bytes, their format, and its links.
 
 import { charsetIn, decode } from "./charset.ts";
-import { readHtml } from "./html.ts";
+import { type Html, readHtml } from "./html.ts";
 import { cssHrefs, refreshHref, resolveAll } from "./urls.ts";
 
 /** No more of a body than this is read, before or after decompression. */
@@ -31,12 +31,8 @@ const BINARY = /^[^]{0,1024}?[\x00-\x08\x0e-\x1a\x1c-\x1f]/;
 const zlib = globalThis.process?.getBuiltinModule("node:zlib");
 
 /** What a response holds. */
-export interface Content {
+export interface Content extends Partial<Html> {
   redirect?: string;
-  refresh?: string | undefined;
-  title?: string;
-  links?: string[];
-  assets?: string[];
   text?: string;
   /** It is a whole HTML page, which is of no use as an image or a script. */
   isPage?: boolean;

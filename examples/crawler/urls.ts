@@ -69,13 +69,13 @@ export function refreshHref(value: string | null): string | undefined {
 }
 
 /** The URLs of a `srcset`. They may hold commas, except at their end. */
-export function srcsetHrefs(srcset = ""): string[] {
+export function srcsetHrefs(srcset: string): string[] {
   return [...srcset.matchAll(/([^\s,](?:\S*[^\s,])?)(?:\s[^,]*)?/g)]
     .map(([, href]) => href);
 }
 
 /** The URLs of the images, fonts and imports that some CSS names. */
-export function cssHrefs(css = ""): string[] {
+export function cssHrefs(css: string): string[] {
   return [...css.matchAll(CSS_TOKEN)]
     .map(([, opener, double, single, bare]) =>
       (opener ? double ?? single : bare ?? "").replace(
