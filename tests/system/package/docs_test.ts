@@ -45,6 +45,14 @@ async function runProgram(code) {
   }
 }
 
+async function checkSyntax(code) {
+  await withFile(
+    "block.mjs",
+    code,
+    (file) => mustRun(["node", "--check", file]),
+  );
+}
+
 async function checkShell(code) {
   await mustRun(["bash", "-n", "-c", code]);
   for (const [, task] of code.matchAll(/deno task (\w+)/g)) {
@@ -52,8 +60,36 @@ async function checkShell(code) {
   }
 }
 
+/** The import map of a page must lead to the files of the npm package. */
+function checkImportMap(html) {
+  const { imports } = JSON.parse(html.match(/"importmap">([^<]*)/)[1]);
+  for (const [name, url] of Object.entries(imports)) {
+    const source = config.exports[name.replace(config.name, ".")];
+    const file = join("/node_modules", config.name, "dist", source);
+    assertEquals(url, file.replace(/\.ts$/, ".js"));
+  }
+}
+
+/** Type-checks the `ts` blocks that `filter` accepts, each after `header`. */
+async function checkTypes(filter, header = "") {
+  await using folder = await tempFolder();
+  const files = [];
+  for (const { kind, code, place } of blocks) {
+    if (!kind.startsWith("ts") || !filter(code)) continue;
+    files.push(join(folder.path, `${place.replace(/\W/g, "_")}.ts`));
+    await Deno.writeTextFile(files.at(-1), header + code);
+  }
+  await mustRun([deno, "check", "--config=deno.json", ...files]);
+}
+
+const usesDom = (code) => /\bdocument\./.test(code);
+const DOM_TYPES =
+  '/// <reference lib="dom" />\n/// <reference lib="dom.iterable" />\n';
+
 const CHECKS = {
   ts: runProgram,
+  js: checkSyntax,
+  html: checkImportMap,
   sh: checkShell,
   json: (code) => JSON.parse(code),
   // JSON with comments and trailing commas is an expression of JavaScript.
@@ -76,14 +112,9 @@ function itInParallel(name, { ignore = false }, check) {
 
 describe("The docs", () => {
   itInParallel("have TypeScript blocks whose types check", {}, async () => {
-    await using folder = await tempFolder();
-    const files = [];
-    for (const { kind, code, place } of blocks) {
-      if (!kind.startsWith("ts")) continue;
-      files.push(join(folder.path, `${place.replace(/\W/g, "_")}.ts`));
-      await Deno.writeTextFile(files.at(-1), code);
-    }
-    await mustRun([deno, "check", "--config=deno.json", ...files]);
+    await checkTypes((code) => !usesDom(code));
+    // Separately, because these types would apply to every block in the same check.
+    await checkTypes(usesDom, DOM_TYPES);
   });
 
   itInParallel(
