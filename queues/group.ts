@@ -1,8 +1,8 @@
 import type { HeapNode } from "../internal/heap.ts";
+import { type SortedNode, SortedSet } from "../internal/sorted_set.ts";
 import { Account } from "./account.ts";
 import type { Limits } from "./limits.ts";
 import type { Queued } from "./queue.ts";
-import { type SortedNode, SortedSet } from "./sorted_set.ts";
 
 /** A task that waits in its group. A million may wait, so it stores little. */
 export class Member<T extends Queued> implements SortedNode<Member<T>> {

@@ -1,9 +1,9 @@
 import type { Rate } from "../internal/rate_window.ts";
+import { earlier } from "../internal/sorted_set.ts";
 import type { Account } from "./account.ts";
 import type { Group, Member } from "./group.ts";
 import type { GroupOrder } from "./group_order.ts";
 import type { Queued } from "./queue.ts";
-import { earlier } from "./sorted_set.ts";
 import type { StoreLink } from "./store.ts";
 
 /** A snapshot of one group. It counts only the tasks of this process. */

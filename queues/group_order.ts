@@ -1,12 +1,12 @@
 import { clock } from "../internal/clock.ts";
 import { Heap } from "../internal/heap.ts";
 import type { GroupThrottle } from "../internal/queue_traits.ts";
+import { earlier, SortedSet } from "../internal/sorted_set.ts";
 import type { Account } from "./account.ts";
 import type { Bills } from "./bill.ts";
 import { Group, GroupHeapNode, type Member } from "./group.ts";
 import { type Cost, type Limits, NO_LIMITS } from "./limits.ts";
 import type { Queued } from "./queue.ts";
-import { earlier, SortedSet } from "./sorted_set.ts";
 
 /**
  * How many forgotten groups may be kept. Steady work empties and refills the

@@ -152,9 +152,8 @@ export class GroupQueue<T extends Queued = Queued> implements Queue<T> {
     checkKey("key", key);
     const member = this.#members.get(id);
     if (!member) return false;
-    member.lane.delete(member);
     member.task.key = key;
-    member.lane.add(member);
+    member.lane.reorder(member);
     this.#order.review(member.group);
     this.#store?.changed();
     return true;

@@ -1,7 +1,7 @@
-import { Heap, type HeapNode } from "../internal/heap.ts";
-import { LinkedList, type ListNode } from "../internal/linked_list.ts";
+import { Heap, type HeapNode } from "./heap.ts";
+import { LinkedList, type ListNode } from "./linked_list.ts";
 
-/** What a {@linkcode SortedSet} holds. Its key and id must not change meanwhile. */
+/** What a {@linkcode SortedSet} holds. After a change of its key, `reorder` it. */
 export interface SortedNode<Node> extends HeapNode, ListNode<Node> {
   readonly key: number;
 }
@@ -46,6 +46,17 @@ export class SortedSet<Node extends SortedNode<Node>> {
     else this.#heap!.delete(node);
     if (node !== this.first) return;
     this.first = earlier(this.#list.oldest, this.#heap?.first);
+  }
+
+  /** Moves a node of this set to the place of its new key. */
+  reorder(node: Node): void {
+    if (node.index < 0) {
+      this.delete(node);
+      this.add(node);
+    } else {
+      this.#heap!.set(node, node.key);
+      this.first = earlier(this.#list.oldest, this.#heap!.first);
+    }
   }
 
   /** Yields the nodes in order, each in O(log n), and leaves the set as it is. */
