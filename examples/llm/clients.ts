@@ -75,7 +75,7 @@ async function readQuota(api: string): Promise<Quota> {
   const quota: Quota = await (await fetch(`${api}/quota`)).json();
   // The API counts a call when it arrives, a moment after the client did. A
   // slightly longer window covers that moment.
-  return { ...quota, interval: quota.interval + 80 };
+  return { ...quota, interval: quota.interval + 150 };
 }
 
 async function post(
