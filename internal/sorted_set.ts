@@ -21,31 +21,31 @@ export function earlier<Node extends SortedNode<Node>>(
  */
 export class SortedSet<Node extends SortedNode<Node>> {
   first: Node | undefined;
-  readonly #list = new LinkedList<Node>();
-  #heap: Heap<Node> | undefined;
+  readonly list: LinkedList<Node> = new LinkedList();
+  heap: Heap<Node> | undefined;
 
   get size(): number {
-    return this.#list.size + (this.#heap?.nodes.length ?? 0);
+    return this.list.size + (this.heap?.nodes.length ?? 0);
   }
 
   /** Adds a node that is in no set. */
   add(node: Node): void {
-    const { newest } = this.#list;
+    const { newest } = this.list;
     if (newest && earlier(node, newest) === node) {
-      (this.#heap ??= new Heap()).set(node, node.key);
+      (this.heap ??= new Heap()).set(node, node.key);
       this.first = earlier(this.first, node);
     } else {
-      this.#list.push(node);
+      this.list.push(node);
       if (!newest) this.first = earlier(this.first, node);
     }
   }
 
   /** Removes a node that is in this set. */
   delete(node: Node): void {
-    if (node.index < 0) this.#list.remove(node);
-    else this.#heap!.delete(node);
+    if (node.index < 0) this.list.remove(node);
+    else this.heap!.delete(node);
     if (node !== this.first) return;
-    this.first = earlier(this.#list.oldest, this.#heap?.first);
+    this.first = earlier(this.list.oldest, this.heap?.first);
   }
 
   /** Moves a node of this set to the place of its new key. */
@@ -54,27 +54,32 @@ export class SortedSet<Node extends SortedNode<Node>> {
       this.delete(node);
       this.add(node);
     } else {
-      this.#heap!.set(node, node.key);
-      this.first = earlier(this.#list.oldest, this.#heap!.first);
+      this.heap!.set(node, node.key);
+      this.first = earlier(this.list.oldest, this.heap!.first);
     }
   }
+}
 
-  /** Yields the nodes in order, each in O(log n), and leaves the set as it is. */
-  *[Symbol.iterator](): IterableIterator<Node> {
-    // A node of the heap can be next only once its parent has been yielded.
-    const candidates = new Heap<HeapNode & { node: Node }>();
-    const offer = (node: Node | undefined) =>
-      node && candidates.set({ node, id: node.id, index: -1 }, node.key);
-    offer(this.#heap?.first);
-    let listed = this.#list.oldest;
-    for (let node; (node = earlier(listed, candidates.first?.node));) {
-      yield node;
-      if (node === listed) listed = node.newer;
-      else {
-        candidates.delete(candidates.first!);
-        offer(this.#heap!.nodes[2 * node.index + 1]);
-        offer(this.#heap!.nodes[2 * node.index + 2]);
-      }
+/**
+ * Yields the nodes of a set in order, each in O(log n), and leaves the set as it
+ * is. It is not a method, so that a bundle without stores can leave it out.
+ */
+export function* inOrder<Node extends SortedNode<Node>>(
+  { list, heap }: SortedSet<Node>,
+): IterableIterator<Node> {
+  // A node of the heap can be next only once its parent has been yielded.
+  const candidates = new Heap<HeapNode & { node: Node }>();
+  const offer = (node: Node | undefined) =>
+    node && candidates.set({ node, id: node.id, index: -1 }, node.key);
+  offer(heap?.first);
+  let listed = list.oldest;
+  for (let node; (node = earlier(listed, candidates.first?.node));) {
+    yield node;
+    if (node === listed) listed = node.newer;
+    else {
+      candidates.delete(candidates.first!);
+      offer(heap!.nodes[2 * node.index + 1]);
+      offer(heap!.nodes[2 * node.index + 2]);
     }
   }
 }

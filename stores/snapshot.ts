@@ -1,5 +1,6 @@
 // Puts what a queue holds and waits for into the words of the protocol.
 
+import { inOrder } from "../internal/sorted_set.ts";
 import type { Account } from "../queues/account.ts";
 import type { Group, Member } from "../queues/group.ts";
 import { amountOf, type Cost, type Limits } from "../queues/limits.ts";
@@ -125,7 +126,7 @@ export class SnapshotWriter<T extends Queued> {
   waiting(room: Room, maxLanes: number): Room & { lanes: Lane[] } {
     const lanes: Lane[] = [];
     let listed = 0;
-    for (const group of this.#queue.order.ready) {
+    for (const group of inOrder(this.#queue.order.ready)) {
       if (!room.slots || lanes.length >= maxLanes) break;
       for (const resuming of [true, false]) {
         if (!resuming && this.#staysParked(group)) continue;
@@ -164,7 +165,7 @@ export class SnapshotWriter<T extends Queued> {
     const worthListing = Math.min(maxGo, total.limits.maxGo, MAX_TASKS) || 1;
     const asks: Ask[] = [];
     let listed = 0;
-    for (const member of members) {
+    for (const member of inOrder(members)) {
       if (listed === usable) break;
       const key = finite(member.task.key);
       const needs = this.needsOf(member);
