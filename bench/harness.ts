@@ -29,7 +29,7 @@ const COMMANDS = {
 };
 
 /** How many processes each figure is the median of. */
-export const ROUNDS = Number(Deno.env.get("BENCH_ROUNDS") ?? 5);
+export const ROUNDS = Number(Deno.env.get("BENCH_ROUNDS") ?? 3);
 
 /** Installs the peers, and builds each `cases/NAME.ts` into `NAME.js`. */
 export async function prepare(cases) {
