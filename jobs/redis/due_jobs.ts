@@ -1,7 +1,7 @@
 import { clock } from "../../internal/clock.ts";
 import { seconds } from "./format.ts";
 import type { JobsInProgress } from "./jobs_in_progress.ts";
-import type { Cursor, Schedule } from "./steps.ts";
+import type { Cursor, Schedule } from "./lua_steps.ts";
 
 /** How many due jobs are moved at once. */
 const BATCH = 100;

@@ -4,7 +4,7 @@ import type { NewJob, SessionOwner } from "../broker.ts";
 import type { Failure } from "../describe_error.ts";
 import type { FailedJob } from "../types.ts";
 import type { Payload } from "./payload.ts";
-import type { Command, Counter, Schedule, Step } from "./steps.ts";
+import type { Command, Counter, Schedule, Step } from "./lua_steps.ts";
 
 /** A job in the hands of a worker. */
 export interface RunningJob {

@@ -1,10 +1,10 @@
-// Each step of `steps.ts` runs in a Lua script, which makes it atomic. The script
+// Each step of `lua_steps.ts` runs in a Lua script, which makes it atomic. The script
 // stores payloads as bytes, since Lua's JSON would change them.
 //
 // A worker's payloads are in a hash, by `<number>:<queue>`. The queue is empty
 // for a job on its way from a schedule to the queue that it names.
 
-import type { Step } from "./steps.ts";
+import type { Step } from "./lua_steps.ts";
 
 /** The steps that every job needs. */
 const COMMON_STEPS = `

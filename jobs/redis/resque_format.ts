@@ -21,7 +21,7 @@ import {
   type Payload,
   shortened,
 } from "./payload.ts";
-import type { Command, Counter, Schedule, Step } from "./steps.ts";
+import type { Command, Counter, Schedule, Step } from "./lua_steps.ts";
 
 const { stringify } = JSON;
 

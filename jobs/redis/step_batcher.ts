@@ -4,7 +4,7 @@ import {
   RedisConnection,
 } from "../../internal/redis/connection.ts";
 import { scriptFor } from "./lua_script.ts";
-import type { Command, Step } from "./steps.ts";
+import type { Command, Step } from "./lua_steps.ts";
 
 /** Bounds on one call of the script, during which Redis serves nobody else. */
 const MAX_STEPS = 500;

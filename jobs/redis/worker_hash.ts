@@ -10,7 +10,7 @@ import {
 import { withFields } from "./json_fields.ts";
 import { CRASHES_FIELD, integer, type Payload } from "./payload.ts";
 import type { StepBatcher } from "./step_batcher.ts";
-import type { Command, Counter, WorkerRef } from "./steps.ts";
+import type { Command, Counter, WorkerRef } from "./lua_steps.ts";
 
 /** After this many workers have died with a job, it is given up. */
 const MAX_CRASHES = 5;

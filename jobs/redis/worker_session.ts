@@ -26,7 +26,7 @@ import { Maintenance } from "./maintenance.ts";
 import { JobsInProgress } from "./jobs_in_progress.ts";
 import type { Payload } from "./payload.ts";
 import { StepBatcher } from "./step_batcher.ts";
-import type { Command } from "./steps.ts";
+import type { Command } from "./lua_steps.ts";
 
 /** From this many crashes on, a job is suspected of causing them. */
 const SUSPECT_CRASHES = 2;
